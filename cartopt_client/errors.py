@@ -3,3 +3,18 @@
 
 class CartoptError(Exception):
     """A failure whose message is meant for the user."""
+
+
+class RefusedError(CartoptError):
+    """The server understood the request and said no. Sending it again will not help."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message, status)
+        self.status = status
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class UnavailableError(CartoptError):
+    """The server or its database did not answer. The request may or may not have been applied."""

@@ -1,0 +1,209 @@
+"""The HTTP API as Python objects."""
+
+import os
+import secrets
+import socket
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields as dataclass_fields
+from typing import IO, Any, Self
+from urllib.parse import quote
+
+from cartopt_client.connection import Connection
+from cartopt_client.errors import RefusedError
+from cartopt_client.evaluation import Point
+
+Json = dict[str, Any]
+
+STUDIES = "/v1/studies"
+WAIT_SECONDS = 20.0
+_NOT_GIVEN: Any = object()
+_POINT_FIELDS = [field.name for field in dataclass_fields(Point)]
+
+
+class Batch(list[Point]):
+    """The points of one ask. When there are none, `status` says why: "wait" or "finished"."""
+
+    def __init__(self, points: Iterable[Point], status: str) -> None:
+        super().__init__(points)
+        self.status = status
+
+
+class Client:
+    """A CARTopt server. Once it has answered, a request rides out an outage of up to `retry_seconds`."""
+
+    def __init__(self, url: str, token: str | None = None, *, retry_seconds: float = 60) -> None:
+        self._connection = Connection(url, token, retry_seconds)
+        self.url = self._connection.url
+
+    def __repr__(self) -> str:
+        return f"Client({self.url!r})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def create_study(self, **fields: Any) -> "Study":
+        """Create the study, or open it if one of this name and these settings is there."""
+        if fields.get("name") is None:
+            # Named here, so that a repeated request cannot create a second study.
+            fields["name"] = f"study-{secrets.token_hex(4)}"
+        return Study(self._connection, self._connection.request("POST", STUDIES, fields)["name"])
+
+    def study(self, name: str) -> "Study":
+        """Open a study that exists."""
+        study = Study(self._connection, name)
+        study.read()
+        return study
+
+    def studies(self) -> list[Json]:
+        return list(_pages(self._connection, STUDIES, "studies", {}))
+
+
+class Study:
+    """One study on a server. Get it from `Client.create_study` or `Client.study`."""
+
+    def __init__(self, connection: Connection, name: str) -> None:
+        self.name = name
+        self._connection = connection
+        # Dots are escaped too, or the name ".." would climb out of the path.
+        self._path = f"{STUDIES}/{quote(name, safe='').replace('.', '%2E')}"
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r} at {self._connection.url}>"
+
+    def read(self) -> Json:
+        """The study as the API gives it: status, best, evaluations, config and so on."""
+        study: Json = self._connection.request("GET", self._path)
+        return study
+
+    def ask(
+        self,
+        count: int | None = None,
+        *,
+        wait: float | None = None,
+        worker: str | None = None,
+        lease_seconds: float | None = None,
+        request_id: str | None = None,
+    ) -> Batch:
+        """Lease up to `count` points. Without `wait`, the batch is empty only if the study has finished."""
+        body = _given(
+            count=count,
+            wait=WAIT_SECONDS if wait is None else wait,
+            worker=worker or worker_name(),
+            lease_seconds=lease_seconds,
+            request_id=request_id or secrets.token_hex(16),
+        )
+        while True:
+            answer = self._post("ask", body)
+            if answer["status"] != "wait" or wait is not None:
+                return Batch(map(as_point, answer["points"]), answer["status"])
+
+    def tell(
+        self,
+        point: Point | int | Mapping[str, Any] | Iterable[Mapping[str, Any]],
+        value: float | None = _NOT_GIVEN,
+        constraints: Iterable[float] | None = None,
+        *,
+        error: str | None = None,
+        worker: str | None = None,
+    ) -> Json:
+        """Tell one point's result, `tell(point, 0.25)`, or several: `tell([{"id": 7, "value": 0.25}])`."""
+        result = _given(constraints=None if constraints is None else list(constraints), error=error)
+        if value is not _NOT_GIVEN:
+            result["value"] = value
+        if not isinstance(point, Iterable):
+            results = [{"id": _id(point), **result}]
+        elif result:
+            raise TypeError('Tell one point and its value, or a list of results: [{"id": 7, "value": 0.25}].')
+        else:
+            results = [dict(point)] if isinstance(point, Mapping) else [dict(each) for each in point]
+        return self._post("tell", _given(results=results, worker=worker))
+
+    def heartbeat(self, points: Iterable[Point | int], *, worker: str | None = None) -> Json:
+        """Extend the leases of these points: `{extended, lost}`."""
+        return self._post("heartbeat", _given(ids=[_id(point) for point in points], worker=worker))
+
+    def release(self, points: Iterable[Point | int], *, worker: str | None = None) -> Json:
+        """Give these points back without using up an attempt: `{released, lost}`."""
+        return self._post("release", _given(ids=[_id(point) for point in points], worker=worker))
+
+    def state(self) -> Json:
+        """The training set, reflection and level set from which the open batch was drawn."""
+        state: Json = self._connection.request("GET", f"{self._path}/state")
+        return {key: part if key == "variables" else _with_infinities(part) for key, part in state.items()}
+
+    def points(self, status: str | None = None) -> Iterator[Json]:
+        """Every point, or those of one status, in id order. Pages are fetched as they are needed."""
+        for point in _pages(self._connection, f"{self._path}/points", "points", _given(status=status)):
+            yield point | {key: _with_infinities(point[key]) for key in ("value", "constraints")}
+
+    def observe(self, observations: Iterable[Mapping[str, Any]]) -> Json:
+        """Add known results, each `{x or params, value, constraints?}`: `{added, known, outside, study}`."""
+        return self._post("observations", {"observations": [dict(each) for each in observations]})
+
+    def import_csv(self, data: bytes) -> Json:
+        """Add known results from the bytes of a CSV file: `{added, known, outside, study}`."""
+        return self._post("observations", data)
+
+    def export_csv(self, file: IO[bytes]) -> None:
+        self._connection.download(f"{self._path}/points.csv", file)
+
+    def stop(self) -> Json:
+        return self._post("stop", {})
+
+    def resume(self, *, max_evaluations: int | None = _NOT_GIVEN, target: float | None = _NOT_GIVEN) -> Json:
+        """Go on with a finished study. `None` removes the budget or the target."""
+        changes = {"max_evaluations": max_evaluations, "target": target}
+        return self._post("resume", {key: value for key, value in changes.items() if value is not _NOT_GIVEN})
+
+    def delete(self) -> None:
+        self.read()
+        try:
+            self._connection.request("DELETE", self._path)
+        except RefusedError as error:
+            if error.status != 404:  # It was there just now: an attempt was applied, and its answer lost.
+                raise
+
+    def _post(self, action: str, body: Json | bytes) -> Json:
+        answer: Json = self._connection.request("POST", f"{self._path}/{action}", body)
+        return answer
+
+
+def worker_name() -> str:
+    return f"{socket.gethostname()}:{os.getpid()}"
+
+
+def as_point(fields: Mapping[str, Any]) -> Point:
+    """A point from an answer, which may hold fields that a later release has added."""
+    return Point(**{name: fields[name] for name in _POINT_FIELDS if name in fields})
+
+
+def _id(point: Point | int) -> int:
+    return point.id if isinstance(point, Point) else point
+
+
+def _given(**fields: Any) -> Json:
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _pages(connection: Connection, path: str, key: str, query: Json) -> Iterator[Json]:
+    while True:
+        page = connection.request("GET", path, query=query)
+        yield from page[key]
+        if page["next"] is None:
+            return
+        query = query | {"after": page["next"]}
+
+
+def _with_infinities(value: Any) -> Any:
+    """Strict JSON spells an infinite number as a string."""
+    if isinstance(value, dict):
+        return {key: _with_infinities(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_with_infinities(each) for each in value]
+    return float(value) if value in ("Infinity", "-Infinity") else value

@@ -1,0 +1,156 @@
+"""Requests to one server: the address, the token, retries, and errors in words."""
+
+import ipaddress
+import json
+import random
+import time
+from collections.abc import Iterator, Mapping
+from typing import IO, Any
+
+import httpx
+
+from cartopt_client.errors import CartoptError, RefusedError, UnavailableError
+
+# After an outage the server spares running leases for ten seconds, so a pause must stay well below that.
+LONGEST_PAUSE = 4.0
+# A server that has never answered is more likely a mistyped address than an outage.
+FIRST_CONTACT_SECONDS = 1.0
+CONNECT_SECONDS = 10.0
+ANSWER_SECONDS = 120.0
+
+
+def pauses() -> Iterator[float]:
+    """Growing pauses between attempts, jittered so that workers do not all come back at once."""
+    pause = 0.1
+    while True:
+        yield pause * random.SystemRandom().uniform(0.5, 1)
+        pause = min(2 * pause, LONGEST_PAUSE)
+
+
+class Connection:
+    """Safe to share between threads. Every request sent through it must be safe to repeat."""
+
+    def __init__(self, url: str, token: str | None, retry_seconds: float) -> None:
+        address = _parse_address(url)
+        self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
+        self._retry_seconds = retry_seconds
+        self._has_answered = False
+        direct = httpx.HTTPTransport(verify=address.scheme == "https") if _is_loopback(address.host) else None
+        self._http = httpx.Client(
+            base_url=self.url,
+            auth=(address.username, address.password) if address.userinfo and not token else None,
+            headers=_authorization(token),
+            timeout=httpx.Timeout(ANSWER_SECONDS, connect=CONNECT_SECONDS),
+            transport=direct,  # With a transport of its own, httpx ignores the environment's proxies.
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        body: Mapping[str, Any] | bytes | None = None,
+        query: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """The answer's JSON. An outage is ridden out for `retry_seconds`; `bytes` are sent as CSV."""
+        content = body if body is None or isinstance(body, bytes) else _encode(body)
+        headers = {"Content-Type": "text/csv" if isinstance(body, bytes) else "application/json"}
+        request = self._http.build_request(method, path, content=content, params=query, headers=headers)
+        response = self._send(request, stream=False)
+        try:
+            return response.json() if response.content else None
+        except ValueError:
+            raise CartoptError(f"{self.url} does not answer like a CARTopt server. Check the URL.") from None
+
+    def download(self, path: str, file: IO[bytes]) -> None:
+        response = self._send(self._http.build_request("GET", path), stream=True)
+        try:
+            for chunk in response.iter_bytes():
+                file.write(chunk)
+        except httpx.RequestError as error:
+            raise UnavailableError(f"The download from {self.url} broke off: {error}") from None
+        finally:
+            response.close()
+
+    def _send(self, request: httpx.Request, stream: bool) -> httpx.Response:
+        first_failure = None
+        waits = pauses()
+        while True:
+            try:
+                return self._send_once(request, stream)
+            except UnavailableError:
+                first_failure = first_failure or time.monotonic()
+                patience = self._retry_seconds
+                if not self._has_answered:
+                    patience = min(patience, FIRST_CONTACT_SECONDS)
+                if time.monotonic() - first_failure >= patience:
+                    raise
+                time.sleep(next(waits))
+
+    def _send_once(self, request: httpx.Request, stream: bool) -> httpx.Response:
+        try:
+            response = self._http.send(request, stream=stream)
+            if not response.is_success:
+                response.read()
+        except httpx.RequestError as error:
+            raise UnavailableError(f"Cannot reach {self.url}: {error or type(error).__name__}") from None
+        detail = None if response.is_success else _problem_detail(response)
+        if response.is_success or detail:
+            self._has_answered = True
+        if response.is_success:
+            return response
+        status = response.status_code
+        message = detail or f"{self.url} answered {status} {response.reason_phrase}."
+        # Some proxies answer 404 while the server behind them is away.
+        if status >= 500 or status in (408, 429) or (status == 404 and not detail and self._has_answered):
+            raise UnavailableError(message)
+        if response.has_redirect_location:
+            message += f" It points to {response.headers['location']}: use that server's URL."
+        elif status == 404 and not detail:
+            message += " Check the URL, with its path prefix if it has one."
+        raise RefusedError(message, status)
+
+
+def _parse_address(url: str) -> httpx.URL:
+    try:
+        address = httpx.URL(url.strip() if "://" in url else f"http://{url.strip()}")
+    except httpx.InvalidURL as error:
+        raise CartoptError(f"The server's URL is not valid: {error}") from None
+    if address.scheme not in ("http", "https") or not address.host or address.query:
+        raise CartoptError("The server's URL must look like http://host:8000 or https://host/prefix.")
+    return address
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _authorization(token: str | None) -> dict[str, str]:
+    token = (token or "").strip()
+    # Checked here because the HTTP library's own complaint would quote the token.
+    if not (token.isascii() and token.isprintable()):
+        raise CartoptError("The token holds a line break or a character that is not ASCII. Copy it again.")
+    return {"Authorization": f"Bearer {token}"} if token else {}
+
+
+def _encode(body: Mapping[str, Any]) -> bytes:
+    def plain(value: Any) -> Any:
+        if hasattr(value, "tolist"):  # NumPy's arrays and scalars
+            return value.tolist()
+        raise TypeError(f"{value!r} cannot be sent: use numbers, text, lists and dicts.")
+
+    return json.dumps(body, default=plain).encode()
+
+
+def _problem_detail(response: httpx.Response) -> str | None:
+    if not response.headers.get("content-type", "").startswith("application/problem+json"):
+        return None
+    try:
+        return str(response.json()["detail"])
+    except (ValueError, KeyError, TypeError):
+        return None
