@@ -59,4 +59,7 @@ def rank(result: Result, direction: Direction) -> tuple[float, float]:
 
 def meets(result: Result, target: float | None, direction: Direction) -> bool:
     """Whether a result is feasible and as good as the target."""
-    return target is not None and rank(result, direction) <= (0, target if direction == "minimize" else -target)
+    return target is not None and rank(result, direction) <= (
+        0,
+        target if direction == "minimize" else -target,
+    )
