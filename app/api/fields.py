@@ -1,0 +1,107 @@
+"""The types of requests' fields, forgiving of clients' habits and of nothing else.
+
+R writes a scalar as a list of one, MATLAB a list of one as a scalar, and a form has only strings.
+"""
+
+import difflib
+import math
+import re
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+
+from cartopt_client.numbers import parse_number
+
+LARGEST_ID = 2**53 - 1
+ERROR_LENGTH = 4000
+
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # PostgreSQL refuses NUL, and UTF-8 half a surrogate pair
+
+
+class Fields(BaseModel):
+    """An object that refuses unknown fields. A null stands for the default."""
+
+    model_config = ConfigDict(json_schema_extra={"additionalProperties": False})
+    ignored: ClassVar[tuple[str, ...]] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown(cls, data: Any) -> Any:
+        data = unboxed(data)
+        if not isinstance(data, dict):
+            raise ValueError("must be an object with named fields")
+        for name in data:
+            if name not in cls.model_fields and name not in cls.ignored:
+                nearest = difflib.get_close_matches(name[:100].lower(), cls.model_fields, 1, 0.5)
+                cure = f"Did you mean {nearest[0]!r}?" if nearest else f"Use {', '.join(cls.model_fields)}."
+                raise ValueError(f"unknown field {name[:100]!r}. {cure}")
+        return data
+
+
+def unboxed(value: Any) -> Any:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def _boxed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _number(value: Any) -> float:
+    value = unboxed(value)
+    if value is None:
+        return math.nan
+    if isinstance(value, str):
+        return parse_number(value)
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not a boolean")
+    if not isinstance(value, int | float):
+        raise ValueError("must be one number")
+    return float(value)
+
+
+def _finite(value: Any) -> float:
+    number = _number(value)
+    if not math.isfinite(number):
+        raise ValueError("must be a finite number")
+    return number
+
+
+def _whole(value: Any) -> int:
+    if type(value) is int:
+        return value
+    number = _finite(value)
+    if not number.is_integer():
+        raise ValueError("must be a whole number")
+    return int(number)
+
+
+def _text(value: Any) -> Any:
+    value = unboxed(value)
+    if type(value) is int:  # a worker named by its rank, say
+        return str(value)
+    return _UNSTORABLE.sub("\N{REPLACEMENT CHARACTER}", value) if isinstance(value, str) else value
+
+
+def _error_text(value: Any) -> Any:
+    if isinstance(value, list) and all(isinstance(line, str) for line in value):
+        value = "\n".join(value)
+    text = _text(value)
+    return text[:ERROR_LENGTH] if isinstance(text, str) else text
+
+
+# Each of these goes last in an `Annotated`, so that it runs first and the limits stay in the schema.
+UNBOXED = BeforeValidator(unboxed)
+BOXED = BeforeValidator(_boxed)
+FINITE = BeforeValidator(_finite)
+WHOLE = BeforeValidator(_whole)
+TEXT = BeforeValidator(_text)
+
+Finite = Annotated[float, FINITE]
+Whole = Annotated[int, WHOLE]
+Text = Annotated[str, TEXT]
+Flag = Annotated[bool, Field(strict=True), UNBOXED]
+Id = Annotated[int, Field(ge=1, le=LARGEST_ID), WHOLE]
+Label = Annotated[str, Field(max_length=200), TEXT]
+ErrorText = Annotated[str, BeforeValidator(_error_text)]
+# NaN stands for every spelling of "infeasible" that is not an infinity.
+Value = Annotated[float, BeforeValidator(_number), WithJsonSchema({"type": ["number", "string", "null"]})]

@@ -1,0 +1,84 @@
+"""Routes that list, export and import a study's points."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import JSONResponse, Response, StreamingResponse
+from starlette.concurrency import run_in_threadpool
+
+from app.api import answers, body, csv_export, csv_import
+from app.api.context import StudyName, call, needs, waiting_room
+from app.api.fields import LARGEST_ID
+from app.api.openapi import takes
+from app.api.requests import MOST_OBSERVATIONS, Observations, observations_of
+from app.studies import reading
+from app.studies.observations import Observation, observe
+from cartopt_core.settings import Settings
+
+router = APIRouter(prefix="/v1/studies", tags=["Points"])
+
+OBSERVATIONS_ROOM = body.Room(
+    containers=5 * MOST_OBSERVATIONS,
+    values=40 * MOST_OBSERVATIONS,
+    limit=f"observations: the limit is {MOST_OBSERVATIONS:,} in a request, with 4,000,000 numbers in all.",
+)
+
+
+@router.get("/{name}/points", response_model=answers.Points)
+async def list_points(
+    request: Request,
+    name: StudyName,
+    after: Annotated[int, Query(ge=0, le=LARGEST_ID, description="The last page's `next`.")] = 0,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+    status: answers.PointStatus | None = None,
+) -> Response:
+    """In the order of their ids."""
+    study = await call(request, reading.read_study, name)
+    rows = await call(request, reading.list_points, study, after, limit + 1, status)
+
+    def answer() -> Response:
+        page = [answers.of_listed_point(study.settings, row) for row in rows[:limit]]
+        return JSONResponse(answers.Points(points=page, next=rows[-2].id if len(rows) > limit else None))
+
+    return await run_in_threadpool(answer)
+
+
+@router.get("/{name}/points.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+async def export_points(request: Request, name: StudyName) -> Response:
+    """Every point. The file can be imported again, bit for bit."""
+    study = await call(request, reading.read_study, name)
+    pages = (
+        [dict(answers.of_listed_point(study.settings, row)) for row in rows]
+        for rows in reading.all_points(request.app.state.database, study)
+    )
+    headers = {"Content-Disposition": f'attachment; filename="{study.name}.csv"'}
+    return StreamingResponse(csv_export.lines(study.settings, pages), headers=headers, media_type="text/csv")
+
+
+@router.post(
+    "/{name}/observations",
+    response_model=answers.Imported,
+    dependencies=needs("admin"),
+    openapi_extra=takes(
+        Observations,
+        examples={"One result": {"observations": [{"x": [1.1, 1.2], "value": 0.2}]}},
+        also={"text/csv": {"schema": {"type": "string"}, "example": "x1,x2,value\n1.1,1.2,0.2\n"}},
+    ),
+)
+async def import_observations(request: Request, name: StudyName) -> Response:
+    """Add results that were found elsewhere. Points that the study knows, or cannot reach, are skipped."""
+    study = await call(request, reading.read_study, name)
+    known = await run_in_threadpool(_observations, await body.read_bytes(request), study.settings)
+    study, added, repeated, outside = await call(request, observe, study, known)
+    waiting_room(request).notice(study)
+    return JSONResponse(
+        answers.Imported(added=added, known=repeated, outside=outside, study=answers.of_study(study))
+    )
+
+
+def _observations(data: bytes, settings: Settings) -> list[Observation]:
+    if not body.looks_like_json(data):
+        return csv_import.read_observations(data, settings, MOST_OBSERVATIONS)
+    fields = body.parse_json(body.text_of(data), OBSERVATIONS_ROOM)
+    known = body.validated(Observations, fields if isinstance(fields, dict) else {"observations": fields})
+    return observations_of(known.observations, settings)

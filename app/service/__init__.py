@@ -1,0 +1,1 @@
+"""The API and the dashboard, put together behind the guard and served."""

@@ -1,0 +1,109 @@
+"""A study's points: storing new ones, finding them, and reading their results."""
+
+import hashlib
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection, Row, and_, bindparam, delete, insert, select, update
+
+from app.db.tables import leases, pack, points, unpack
+from cartopt_core.results import Array, Proposal, Result, key
+from cartopt_core.space import Space
+
+T = TypeVar("T")
+PointRow = Row[Any]
+
+IN_STUDY = points.c.study_id == bindparam("study")
+
+# A point with its running lease, if it has one.
+WITH_LEASE = select(
+    points,
+    leases.c.id.label("lease_id"),
+    leases.c.expires_at.label("lease_expires_at"),
+    leases.c.seconds.label("lease_seconds"),
+).outerjoin(leases, and_(leases.c.point_id == points.c.id, leases.c.ended_at.is_(None)))
+
+UPDATE = update(points).where(points.c.id == bindparam("point"))
+
+_BY_ID = WITH_LEASE.where(points.c.id.in_(bindparam("ids", expanding=True)))
+_BY_DIGEST = select(points).where(IN_STUDY, points.c.digest.in_(bindparam("digests", expanding=True)))
+_DISCARD = delete(points).where(IN_STUDY, points.c.status == "open", points.c.started_at.is_(None))
+
+
+def digest(point_key: bytes) -> bytes:
+    return hashlib.blake2b(point_key, digest_size=16).digest()
+
+
+def result_of(row: PointRow) -> Result:
+    """The result of a done or failed point. One that was given up counts as infeasible."""
+    value, *constraints = unpack(row.result).tolist() if row.result else [math.nan]
+    return Result(row.id, unpack(row.x), value, tuple(constraints), unpack(row.drawn) if row.drawn else None)
+
+
+def named(space: Space, x: Array) -> dict[str, float]:
+    """A point's parameters by name, with integers as `int`s."""
+    columns = zip(space.names, x.tolist(), space.integer.tolist(), strict=True)
+    return {name: int(number) if integer else number for name, number, integer in columns}
+
+
+def is_finished(row: PointRow) -> bool:
+    return row.status in ("done", "failed")
+
+
+def is_unused(row: PointRow) -> bool:
+    """Whether nobody was ever given the point."""
+    return row.status == "open" and row.started_at is None
+
+
+def by_id(connection: Connection, study_id: int, ids: Sequence[int]) -> dict[int, PointRow]:
+    rows = (row for chunk in chunks(ids) for row in connection.execute(_BY_ID, {"ids": chunk}))
+    return {row.id: row for row in rows if row.study_id == study_id}
+
+
+def by_key(connection: Connection, study_id: int, keys: Sequence[bytes]) -> Iterator[tuple[bytes, PointRow]]:
+    for chunk in chunks(keys):
+        wanted = {digest(point_key): point_key for point_key in chunk}
+        for row in connection.execute(_BY_DIGEST, {"study": study_id, "digests": list(wanted)}).all():
+            yield wanted[row.digest], row
+
+
+def new_row(study_id: int, iteration: int, kind: str, x: Array) -> dict[str, Any]:
+    return {
+        "study_id": study_id,
+        "iteration": iteration,
+        "kind": kind,
+        "status": "open",
+        "x": pack(x),
+        "digest": digest(key(x)),
+        "fresh": False,
+        "improved": False,
+        "attempts": 0,
+        "expiries": 0,
+        "created_at": time.time(),
+    }
+
+
+def add_proposals(connection: Connection, study_id: int, iteration: int, proposals: list[Proposal]) -> int:
+    """Store the proposals, less any that another request has stored since they were drawn."""
+    known = dict(by_key(connection, study_id, [key(proposal.x) for proposal in proposals]))
+    rows = [
+        new_row(study_id, iteration, kind, x) | {"drawn": None if drawn is None else pack(drawn)}
+        for x, kind, drawn in proposals
+        if key(x) not in known
+    ]
+    if rows:
+        connection.execute(insert(points), rows)
+    return len(rows)
+
+
+def discard_unused(connection: Connection, study_id: int) -> int:
+    """Delete the points that nobody was given, and say how many they were."""
+    return connection.execute(_DISCARD, {"study": study_id}).rowcount
+
+
+def chunks(items: Sequence[T], size: int = 500) -> Iterator[list[T]]:
+    """Pieces small enough for one statement's parameters."""
+    for start in range(0, len(items), size):
+        yield list(items[start : start + size])

@@ -1,0 +1,134 @@
+"""Driving the engine. Its work is done outside any transaction, so that it holds up no other request."""
+
+import json
+import secrets
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from cartopt_core.engine import Engine
+from sqlalchemy import Connection, bindparam, delete, insert, select, text, update
+
+from app.db import tables
+from app.db.database import Database
+from app.db.tables import iterations, snapshots
+from app.studies import points
+from app.studies.points import PointRow
+from app.studies.study import Study, load, locked
+from cartopt_core.results import Proposal, Recall, Result
+
+_SNAPSHOT = select(snapshots.c.engine).where(snapshots.c.study_id == bindparam("study"))
+_SAVE_SNAPSHOT = update(snapshots).where(snapshots.c.study_id == bindparam("study"))
+_FRESH = select(tables.points).where(points.IN_STUDY, text("fresh")).order_by(tables.points.c.id)
+# A point that was given up may have got its value during the turn: that value is still fresh.
+_SEEN = points.UPDATE.where(tables.points.c.status == bindparam("seen_as")).values(fresh=False)
+_FORGET_ITERATION = delete(iterations).where(
+    iterations.c.study_id == bindparam("study"), iterations.c.iteration == bindparam("iteration")
+)
+
+# The turns under way in this process. This only saves work: `Study.revision` decides whose turn counts.
+_turning: set[tuple[Database, int]] = set()
+_turning_lock = threading.Lock()
+
+
+def turn_if_due(database: Database, study: Study) -> Study:
+    """Give the engine the new results and store its next batch. Returns the study as it then is."""
+    with _turning_lock:
+        if not study.turn_is_due or (database, study.id) in _turning:
+            return study
+        _turning.add((database, study.id))
+    try:
+        return _turn(database, study)
+    finally:
+        _turning.remove((database, study.id))
+
+
+def draw_more(database: Database, study: Study, count: int) -> list[Proposal]:
+    """Further points from the current level set, for a streaming study."""
+    with database.read() as connection:
+        engine = load_engine(connection, study)
+    if engine is None:
+        return []
+    return engine.draw(count, _recall(database, study, unused=True), secrets.randbits(53))
+
+
+def load_engine(connection: Connection, study: Study) -> Engine | None:
+    """The stored engine, or None before the first batch is drawn."""
+    stored = connection.scalar(_SNAPSHOT, {"study": study.id})
+    return Engine.from_snapshot(study.settings, json.loads(stored)) if stored else None
+
+
+def save_snapshot(connection: Connection, study: Study, snapshot: str) -> None:
+    if not connection.execute(_SAVE_SNAPSHOT, {"study": study.id, "engine": snapshot}).rowcount:
+        connection.execute(insert(snapshots), {"study_id": study.id, "engine": snapshot})
+    study.revision += 1
+
+
+def to_json(data: dict[str, Any]) -> str:
+    return json.dumps(data, allow_nan=False, separators=(",", ":"))
+
+
+def _turn(database: Database, seen: Study) -> Study:
+    with database.read() as connection:
+        engine = load_engine(connection, seen) or Engine(seen.settings)
+        fresh = connection.execute(_FRESH, {"study": seen.id}).all()
+        study = load(connection, seen.name)
+    if _is_overtaken(seen, study):
+        return study  # and what was just read need not belong together
+    batch = engine.turn([points.result_of(row) for row in fresh], _recall(database, seen, unused=False))
+    snapshot, record = to_json(engine.snapshot()), engine.record()
+
+    with locked(database, seen.name) as (connection, study):
+        if _is_overtaken(seen, study):
+            return study
+        save_snapshot(connection, study, snapshot)
+        _mark_seen(connection, study, fresh)
+        if study.open:
+            study.open -= points.discard_unused(connection, study.id)
+        study.iteration = engine.iteration
+        study.open += points.add_proposals(connection, study.id, study.iteration, batch)
+        study.awaited = max(len(batch), study.settings.batch_size)
+        if engine.stop_reason:
+            study.finish(engine.stop_reason, engine.stop_message)
+        else:
+            _add_iteration(connection, study, record)
+    return study
+
+
+def _is_overtaken(seen: Study, study: Study) -> bool:
+    return (study.id, study.revision) != (seen.id, seen.revision) or not study.running
+
+
+def _recall(database: Database, study: Study, *, unused: bool) -> Recall:
+    """`unused` says whether points that nobody was given count as known. A turn discards those."""
+
+    def recall(keys: Sequence[bytes]) -> dict[bytes, Result | None]:
+        with database.read() as connection:
+            return {
+                key: points.result_of(row) if points.is_finished(row) else None
+                for key, row in points.by_key(connection, study.id, keys)
+                if unused or not points.is_unused(row)
+            }
+
+    return recall
+
+
+def _mark_seen(connection: Connection, study: Study, rows: Sequence[PointRow]) -> None:
+    if rows:
+        seen = [{"point": row.id, "seen_as": row.status} for row in rows]
+        study.fresh -= connection.execute(_SEEN, seen).rowcount
+
+
+def _add_iteration(connection: Connection, study: Study, record: dict[str, Any] | None) -> None:
+    connection.execute(_FORGET_ITERATION, {"study": study.id, "iteration": study.iteration})
+    connection.execute(
+        insert(iterations),
+        {
+            "study_id": study.id,
+            "iteration": study.iteration,
+            "evaluations": study.evaluations,
+            "best_id": study.best_id,
+            "log_measure": record and record["log_measure"],
+            "record": record and to_json(record),
+        },
+    )
