@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from cartopt_core.engine import Engine
 from sqlalchemy import func, select
 
 from app.db import tables
@@ -14,6 +13,7 @@ from app.studies import leases, points
 from app.studies.points import PointRow
 from app.studies.study import Study, from_row, load, locked
 from app.studies.turn import load_engine, turn_if_due
+from cartopt_core.engine import Engine
 
 EXPORT_PAGE = 1000
 

@@ -6,7 +6,6 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-from cartopt_core.engine import Engine
 from sqlalchemy import Connection, bindparam, delete, insert, select, text, update
 
 from app.db import tables
@@ -15,6 +14,7 @@ from app.db.tables import iterations, snapshots
 from app.studies import points
 from app.studies.points import PointRow
 from app.studies.study import Study, load, locked
+from cartopt_core.engine import Engine
 from cartopt_core.results import Proposal, Recall, Result
 
 _SNAPSHOT = select(snapshots.c.engine).where(snapshots.c.study_id == bindparam("study"))

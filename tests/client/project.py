@@ -1,0 +1,125 @@
+"""A user's folder with a study file and an objective, and the `cartopt` processes started in it."""
+
+import json
+import os
+import signal
+import subprocess
+import textwrap
+
+from cartopt_client.worker.reaper import is_alive
+from tests.processes import CARTOPT, clean_environment, wait_until
+
+# Every call is recorded. `first(name)` is true for one caller only; `gate(name)` waits for that file.
+MODEL = """
+import json, os, signal, subprocess, sys, time
+
+def first(name):
+    try:
+        os.close(os.open(name, os.O_CREAT | os.O_EXCL))
+    except FileExistsError:
+        return False
+    return True
+
+def gate(name):
+    while not os.path.exists(name):
+        time.sleep(0.01)
+
+def loss(a, b):
+    with open("calls", "a") as file:
+        file.write(json.dumps({"pid": os.getpid(), "x": [a, b]}) + "\\n")
+%s
+    return abs(a - 0.25) + abs(b)
+"""
+PARAMETERS = """parameters = [
+  { name = "a", start = 0.5, low = -1, high = 1 },
+  { name = "b", start = 0.5, low = -1, high = 1 },
+]"""
+
+
+def true_value(point):
+    a, b = point["x"]
+    return abs(a - 0.25) + abs(b)
+
+
+def until_dead(pids):
+    pids = list(pids)
+    assert pids
+    wait_until(lambda: not any(map(is_alive, pids)))
+
+
+class Project:
+    def __init__(self, folder, name):
+        self.folder, self.name = folder, name
+        self.commands = []
+
+    def write(self, body="", objective="", command=None, **fields):
+        (self.folder / "model.py").write_text(MODEL % textwrap.indent(textwrap.dedent(body), "    "))
+        fields = {"name": self.name, "seed": 1, "batch_size": 4} | fields
+        lines = [f"{key} = {json.dumps(value)}" for key, value in fields.items()]
+        how = f"command = {json.dumps(command)}" if command else 'function = "model.py:loss"'
+        (self.folder / "study.toml").write_text(
+            "\n".join([*lines, PARAMETERS, "[objective]", how, objective])
+        )
+
+    def start(self, *words, **environment):
+        command = Command([CARTOPT, *map(str, words)], self.folder, len(self.commands), environment)
+        self.commands.append(command)
+        return command
+
+    def worker(self, server, workers=1, *flags, **environment):
+        return self.start(
+            "worker", "study.toml", "--server", server.url, "--workers", workers, *flags, **environment
+        )
+
+    def touch(self, name):
+        (self.folder / name).touch()
+
+    def lines(self, name):
+        path = self.folder / name
+        return path.read_text().split("\n")[:-1] if path.exists() else []
+
+    def calls(self):
+        return [json.loads(line) for line in self.lines("calls")]
+
+    def until_calls(self, count):
+        wait_until(lambda: len(self.calls()) >= count)
+
+    def spooled(self, pattern="*.json"):
+        return sorted(self.folder.glob(f".cartopt/undelivered/*/{pattern}"))
+
+
+class Command:
+    """In a process group of its own, like a job in a terminal."""
+
+    def __init__(self, words, folder, number, environment):
+        self._out, self._err = folder / f"out-{number}", folder / f"err-{number}"
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.process = subprocess.Popen(
+                words,
+                cwd=folder,
+                stdout=out,
+                stderr=err,
+                env=clean_environment(**environment),
+                start_new_session=True,
+            )
+
+    @property
+    def out(self):
+        return self._out.read_text()
+
+    @property
+    def err(self):
+        return self._err.read_text()
+
+    def until_says(self, words):
+        wait_until(lambda: words in self.err or self.process.poll() is not None)
+        assert words in self.err
+
+    def signal(self, number=signal.SIGINT):
+        os.killpg(self.process.pid, number)
+        return self
+
+    def ends(self, code=0):
+        assert self.process.wait(120) == code, self.err
+        assert "Traceback" not in self.err
+        return self

@@ -1,0 +1,78 @@
+import math
+import sys
+
+import numpy as np
+import pytest
+
+from cartopt_client import Point, SetupError
+from cartopt_client.evaluation import Outcome
+from cartopt_client.function import Function, FunctionSource
+from cartopt_client.worker.policy import fault
+
+POINT = Point(1, [0.5, 3], {"width": 0.5, "stages": 3})
+
+
+@pytest.mark.parametrize(
+    ("returned", "outcome"),
+    [
+        (2, Outcome(2.0)),
+        (np.float32(0.5), Outcome(0.5)),
+        (np.array([[0.5]]), Outcome(0.5)),
+        (math.inf, Outcome(math.inf)),
+        ((1.0, -2), Outcome(1.0, (-2.0,))),
+        ((1.0, np.array([-2, 3])), Outcome(1.0, (-2.0, 3.0))),
+    ],
+)
+def test_what_a_function_may_return(returned, outcome):
+    assert Function(lambda x: returned, named=False)(POINT) == outcome
+
+
+@pytest.mark.parametrize("returned", [None, True, np.True_, "1", 1j, np.ones(2), (1, 2, 3), {}, 10**400])
+def test_anything_else_is_a_failure(returned):
+    assert "not a number" in Function(lambda x: returned, named=False)(POINT).error
+
+
+def test_named_parameters_are_keywords_and_integers_stay_integers():
+    assert Function(lambda stages, width: len(range(stages)) * width, named=True)(POINT) == Outcome(1.5)
+
+
+def test_a_wrong_signature_is_a_set_up_error_but_an_inner_type_error_is_not():
+    with pytest.raises(SetupError, match="keyword arguments width, stages"):
+        Function(lambda x: 0, named=True)(POINT)
+    error = Function(lambda x: len(1), named=False)(POINT).error
+    assert error.startswith("TypeError")
+    assert "test_function.py" in error
+    assert "cartopt_client" not in error
+
+
+@pytest.mark.parametrize(
+    ("reference", "text", "message"),
+    [
+        ("user_model.py", "", "must look like"),
+        ("absent.py:loss", "", "cannot read .*absent.py"),
+        ("user_model.py:loss", "def los(x): ...", "no function named loss"),
+        ("user_model.py:loss", "import absent", "No module named 'absent'"),
+        ("user_model.py:loss", "\ndef loss(:", "SyntaxError.*line 2"),
+    ],
+)
+def test_a_function_that_cannot_be_loaded(tmp_path, monkeypatch, reference, text, message):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "user_model.py").write_text(text)
+    with pytest.raises(SetupError, match=message):
+        FunctionSource.find(reference, tmp_path, named=False).load()
+
+
+@pytest.mark.parametrize(
+    ("outcome", "direction", "message"),
+    [
+        (Outcome(-math.inf), "minimize", "minus infinity"),
+        (Outcome(-math.inf), "maximize", None),
+        (Outcome(math.nan), "minimize", None),
+        (Outcome(1.0), "minimize", "constraints = 1"),
+        (Outcome(1.0, (1.0, 2.0)), "minimize", "gave 2 constraint"),
+        (Outcome(1.0, (math.nan,)), "minimize", None),
+    ],
+)
+def test_what_the_server_would_refuse_is_a_failure(outcome, direction, message):
+    found = fault(outcome, {"direction": direction, "constraints": 1})
+    assert message in found if message else found is None

@@ -1,0 +1,144 @@
+"""`cartopt run`, and how a study file finds its study."""
+
+import json
+import os
+import pty
+import re
+import subprocess
+import termios
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import pytest
+
+from app.cli.joining import join
+from cartopt_client import CartoptError
+from cartopt_client.study_file import read_study_file
+from tests.processes import CARTOPT, wait_until
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "discontinuous" / "study.toml"
+
+
+@pytest.fixture
+def start(project, client):
+    """What `run` does before the first evaluation. Gives the study."""
+
+    def start(fresh=False, **fields):
+        project.write(**fields)
+        return join(client, read_study_file(project.folder / "study.toml"), fresh=fresh, is_whole=True)[0]
+
+    return start
+
+
+def spend(study):
+    while points := study.ask():
+        study.tell([{"id": point.id, "value": 1 + abs(point.x[0])} for point in points])
+    return study.read()
+
+
+def test_the_example_on_a_terminal(tmp_path):
+    reader, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 120))
+    words = [CARTOPT, "run", EXAMPLE, "--workers", "4"]
+    with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, stderr=terminal, text=True) as run:
+        os.close(terminal)
+        screen = b""
+        with suppress(OSError), open(reader, "rb", 0) as file:
+            while chunk := file.read(4096):
+                screen += chunk
+        answer = run.stdout.read()
+    assert run.returncode == 0
+    assert re.search(rb"\rdiscontinuous: \d+ evaluations .*best", screen)
+    assert b"stream" not in screen
+    assert [float(x) for x in re.findall(r"x[12] += (\S+)", answer)] == pytest.approx([1, 1], abs=1e-4)
+
+
+def test_a_killed_run_goes_on_at_once_and_prints_clean_json(project):
+    body = "print('chatter'); os.system('echo chatter')\nif not first('one'): gate('go')"
+    project.write(body, max_evaluations=8, lease_seconds=3600)
+    run = project.start("run", "study.toml", "--workers", 2)
+    project.until_calls(3)
+    assert "Created study" in run.err
+    link = re.search(r"Dashboard: (\S+)", run.err)[1]
+    assert link.endswith(f"/studies/{project.name}")
+    assert httpx.get(link, trust_env=False).status_code == 200
+    run.process.kill()
+
+    project.touch("go")
+    again = project.start("run", "study.toml", "--json").ends()
+    assert "Going on with" in again.err
+    assert "chatter" in again.err
+    assert "\r" not in again.err
+    assert (json.loads(again.out)["evaluations"], len(project.calls())) == (8, 10)
+
+
+def test_idle_workers_are_told_of_stream_mode(project, sqlite_server):
+    project.write("time.sleep(0.5 if first(f'slow-{len(open(\"calls\").readlines()) // 4}') else 0.05)")
+    worker = project.worker(sqlite_server, 6)
+    wait_until(lambda: 'mode = "stream"' in worker.err)
+    assert worker.signal().ends(130).err.count("stream") == 1
+
+
+def test_a_mistake_in_the_file_is_one_line_and_creates_nothing(project):
+    project.write(max_evals=5)
+    run = project.start("run", "study.toml").ends(1)
+    assert (run.out, run.err.count("\n")) == ("", 1)
+    assert not list(project.folder.glob("*.db"))
+
+
+def test_only_a_larger_budget_resumes(start):
+    assert spend(start(max_evaluations=5))["evaluations"] == 5
+    assert start(max_evaluations=5).read()["status"] == "finished"
+    assert spend(start(max_evaluations=9))["evaluations"] == 9
+    assert start(max_evaluations=7).read()["config"]["max_evaluations"] == 9
+    assert start().read()["status"] == "running"
+
+
+def test_a_better_target_resumes_and_a_stopped_study_stays_stopped(start):
+    assert spend(start(target=5))["stop_reason"] == "target"
+    assert start(target=4).read()["status"] == "finished"
+    study = start(target=0.5)
+    assert study.read()["status"] == "running"
+    study.stop()
+    assert start(target=0.5).read()["stop_reason"] == "stopped"
+
+
+@pytest.mark.parametrize("change", [{"direction": "minimize"}, {}])
+def test_a_changed_or_removed_setting_names_fresh(start, change):
+    start(direction="maximize")
+    with pytest.raises(CartoptError, match=r"has changed .*: direction\..*--fresh"):
+        start(**change)
+
+
+def test_after_fresh_the_same_file_goes_on_with_the_new_study(start, client):
+    first = start()
+    client.create_study(name=f"{first.name}-2", x0=[0])
+    assert start(fresh=True, mode="stream").name == f"{first.name}.run-2"
+    assert start(mode="stream").name == f"{first.name}.run-2"
+    assert start(fresh=True).name == f"{first.name}.run-3"
+    assert first.read()["status"] == "running"
+
+
+def test_observations_come_before_the_first_ask_and_only_once(start, project):
+    table = project.folder / "runs.csv"
+    table.write_text("a,b,value\n0.25,0,oops\n")
+    with pytest.raises(CartoptError, match=r"runs\.csv: .*line 2"):
+        start(observations="runs.csv")
+    table.write_text("a;b;value\n0,25;0;0,125\n")
+    start(observations="runs.csv")
+    study = start(observations=["runs.csv"])
+    assert [(point["x"], point["value"]) for point in study.points("done")] == [([0.25, 0], 0.125)]
+
+
+def test_observations_may_be_added_to_the_file_later(start, project, client):
+    study = start()
+    path = project.folder / "study.toml"
+    path.write_text("observations = [{ params = { a = 0, b = 1 }, value = inf }]\n" + path.read_text())
+    join(client, read_study_file(path), fresh=False, is_whole=True)
+    assert [point["x"] for point in study.points("done")] == [[0, 1]]
+
+
+def test_a_refused_setting_names_the_file(start):
+    with pytest.raises(CartoptError, match=r"study\.toml: batch_size"):
+        start(batch_size=1)

@@ -1,0 +1,81 @@
+import pytest
+
+from cartopt_client import SetupError
+from cartopt_client.study_file import PARAMETER_KEYS, STUDY_KEYS, read_study_file
+
+FILE = """# Größe in µm
+direction = "maximize"
+parameters = [{ name = "Größe", low = 1, high = 2 }]
+
+[objective]
+function = "model.py:loss"
+"""
+
+
+def read(folder, content, name="filter.toml"):
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_study_file(path)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        FILE,
+        FILE.encode("utf-8-sig"),
+        FILE.encode("utf-16"),
+        FILE.encode("cp1252"),
+        FILE.replace("\n", "\r\n"),
+        FILE.replace("\n", "\r"),
+        FILE.replace("direction", "Direction").replace("maximize", "MAXIMIZE").replace("[obj", "[Obj"),
+    ],
+)
+def test_a_file_as_people_save_it(tmp_path, content):
+    file = read(tmp_path, content)
+    assert file.name == "filter"
+    assert file.fields == {"direction": "maximize", "parameters": [{"name": "Größe", "low": 1, "high": 2}]}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("max_evals = 5\n" + FILE, "line 1: unknown key 'max_evals'. Did you mean max_evaluations?"),
+        (FILE + "timeout = 5", "line 7: unknown key 'objective.timeout'. Did you mean timeout_seconds?"),
+        (FILE + "seed = 5", "line 7: .* move it above"),
+        ("command = 'a'\n" + FILE, r"line 1: .* under \[objective\]"),
+        (FILE.replace("low", "min"), r"line 3: unknown key 'parameters\[0\].min'. Did you mean low?"),
+        ("Direction = 'minimize'\n" + FILE, "direction is given twice"),
+        (FILE.replace('"maximize"', "maximize"), 'line 2: .*"quotes"'),
+        (FILE.replace('"maximize"', "“maximize”"), "line 2: .*straight quotes"),
+        (FILE.replace("model.py", "C:\\models\\model.py"), "line 6: .*backslash"),
+        ("target = 0,5\n" + FILE, "line 1: .*like 0.5"),
+        (FILE + "files = [", "still open"),
+        ("target = 2026-01-02\n" + FILE, "target: 2026-01-02 is read as a date"),
+        ("name = 5\n" + FILE, "name must be text"),
+        (FILE.replace('name = "Größe", ', ""), r"parameters\[0\] needs a name"),
+        ("parameters = 3\n[objective]\nfunction = 'a:b'", "parameters must be a list"),
+        ("observations = 3\n" + FILE, "observations must be"),
+        ("observations = 'absent.csv'\n" + FILE, "Cannot read .*absent.csv"),
+        ("", r"needs an \[objective\] table"),
+        (FILE + "command = 'a'", "either function"),
+        (FILE + "pattern = 'a'", "pattern goes with a command"),
+        (FILE + "timeout_seconds = 0", "timeout_seconds must be"),
+        (FILE + "on_failure = 'ignore'", "on_failure must be"),
+        (FILE + "max_failures = true", "max_failures must be"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, content, message):
+    with pytest.raises(SetupError, match=f"filter.toml: .*{message}"):
+        read(tmp_path, content)
+
+
+def test_any_file_name_gives_a_study_name_of_its_own(tmp_path, client):
+    names = [read(tmp_path, FILE, f"{stem}.toml").name for stem in ("my study (2)", "滤波", "电路", "_" * 9)]
+    assert names[0] == "my-study-2"
+    assert len({client.create_study(name=name, x0=[0]).name for name in names}) == 4
+
+
+def test_the_file_takes_the_same_fields_as_the_server(client, name):
+    config = client.create_study(name=name, parameters=[{"name": "a", "start": 1}]).read()["config"]
+    assert set(STUDY_KEYS) == {*config, "name", "observations"}
+    assert set(PARAMETER_KEYS) == set(config["parameters"][0])
