@@ -57,7 +57,7 @@ class Method(Protocol):
         """Start a run and draw its first batch, which may be empty.
 
         In the first run `known` is what the user supplied (none to 100,000 rows), and the batch leads with
-        `context.start`, of kind "start"; the engine drops that point if it is known. In a restart `known` is
+        `context.start`, of kind "start"; if that point is known, memory answers it. In a restart `known` is
         the best result. If nothing is finite after the first batch, the engine searches by itself, and then
         begins the first run again, from what it found.
         """
@@ -75,7 +75,7 @@ class Method(Protocol):
         """Further points like those of the last batch. This must not change the method."""
 
     def state(self) -> Plain:
-        """For users to read: `training_set`, `level_set`, and `householder` or `frame`; None if not yet there.
+        """For users: `training_set`, `level_set`, and `householder` or `frame`; each None until there is one.
 
         Lists and floats only. The engine gives `training_set["values"]` the user's sign.
         """

@@ -19,3 +19,14 @@ def pack(array: NDArray[Any]) -> Plain:
 def unpack(packed: Plain) -> NDArray[Any]:
     data = np.frombuffer(base64.b64decode(packed["data"]), dtype=packed["type"])
     return data.reshape(packed["shape"]).copy()
+
+
+def pack_fields(instance: Any) -> Plain:
+    """The fields of a dataclass that holds arrays and numbers."""
+    return {name: pack(np.asarray(value)) for name, value in vars(instance).items()}
+
+
+def unpack_fields(packed: Plain) -> Plain:
+    """Keywords for that dataclass."""
+    arrays = {name: unpack(value) for name, value in packed.items()}
+    return {name: array if array.ndim else array.item() for name, array in arrays.items()}

@@ -1,0 +1,74 @@
+"""How small a difference counts: the paper's ε and δ, adapted to the objective unless the user gave them.
+
+They keep the paper's values for an objective of ordinary size. ε shrinks for one that varies little, and
+grows only as far as floats make it: a large ε would call a run converged too soon.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cartopt_core.results import Array
+from cartopt_core.samples import Samples
+from cartopt_core.settings import Settings
+
+TOLERANCE = 1e-8
+MIN_RADIUS = 1e-10
+ORDINARY_VARIATION = 0.1  # an objective that varies less than this over the start box is tiny
+FINEST = 1e-12  # the finest detail that is sought, as a share of the variables' size
+VIOLATION_TOLERANCE = 1e-7  # as a share of the violation, while no point is feasible
+
+
+def gained(before: tuple[float, float], after: tuple[float, float], tolerance: float) -> bool:
+    """Whether a (violation, value) is noticeably better. Until it is feasible only the violation counts."""
+    if before[0] > 0:
+        return after[0] < before[0] * (1 - 10 * VIOLATION_TOLERANCE)
+    return after[0] == 0 and after[1] < before[1] - tolerance
+
+
+@dataclass
+class Accuracy:
+    """Slopes of the objective, per start radius, as batches have shown them; 0 until one has."""
+
+    first_slope: float = 0.0
+    least_slope: float = 0.0
+    last_slope: float = 0.0
+    first_value: float = 0.0  # the best of the first such batch
+
+    def learn(self, results: Samples, radius: float) -> None:
+        """Measure a slope on the best quarter of the distinct values, so that penalties do not count."""
+        feasible = results[results.violations == 0]
+        values = np.unique(feasible.values)
+        if len(values) < 3:
+            return
+        width = np.ptp(feasible.points, axis=0).max() / (2 * radius)
+        slope = float((values[math.ceil(len(values) / 4)] - values[0]) / width)
+        if not 0 < slope < math.inf:
+            return
+        if not self.first_slope:
+            self.first_slope, self.least_slope, self.first_value = slope, slope, float(values[0])
+        self.least_slope, self.last_slope = min(self.least_slope, slope), slope
+
+    def limits(self, settings: Settings, best: tuple[float, float], x: Array) -> tuple[float, Array]:
+        """ε for merits, and δ for each search coordinate, at the best point `x` and its rank."""
+        space, (violation, value) = settings.space, best
+        spacing = space.spacing(x)
+        sizes = np.abs(space.start[space.start != 0])
+        finest = FINEST * max(sizes.min(initial=space.radius), FINEST * space.radius)
+
+        if violation > 0:
+            tolerance = VIOLATION_TOLERANCE * violation if violation < math.inf else TOLERANCE
+        elif settings.tolerance is not None:
+            tolerance = settings.tolerance
+        else:
+            variation = max(self.first_slope, self.first_value - value) if self.first_slope else math.inf
+            wanted = TOLERANCE * min(1, variation / ORDINARY_VARIATION)
+            reachable = self.least_slope * max(finest, 16 * spacing.min()) / space.radius
+            tolerance = max(wanted, reachable, 64 * math.ulp(value))
+
+        min_radius = settings.min_radius
+        if min_radius is None:  # small enough for the values in such a box to agree to ε
+            needed = space.radius * tolerance / (30 * self.last_slope) if self.last_slope else MIN_RADIUS
+            min_radius = min(MIN_RADIUS, max(needed, finest / 100))
+        return float(tolerance), np.maximum(min_radius, 2 * spacing)
