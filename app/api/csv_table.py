@@ -97,7 +97,11 @@ def _columns(cells: list[str], exported: dict[str, str], folded: dict[str, str])
         loose.setdefault(_fold(cell), []).append(index)
     if cells and cells[0].startswith("#"):
         loose.setdefault(_fold(cells[0][1:]), [0])
-    found = {name: exact.get(exported[name]) or loose.get(folded[name]) for name in exported}
+    taken = {index for spelling in exported.values() for index in exact.get(spelling, [])}
+    found = {
+        name: exact.get(spelling, []) + [index for index in loose.get(folded[name], []) if index not in taken]
+        for name, spelling in exported.items()
+    }
     return {name: places for name, places in found.items() if places}
 
 
@@ -129,7 +133,7 @@ def _records(lines: Iterable[str], separator: str, first_line: int) -> Iterator[
 def _check_repeats(header: Header, required: Sequence[str]) -> None:
     owners: dict[int, str] = {}
     for name in required:
-        first, *others = header.columns[name]
+        first, *others = sorted(header.columns[name])
         if others:
             raise Invalid(
                 f"line {header.line}: columns {first + 1} and {others[0] + 1} are both {quoted(name)}; "

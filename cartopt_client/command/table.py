@@ -153,6 +153,8 @@ def _pattern(table: Mapping[str, Any]) -> re.Pattern[str] | None:
     text = _text(table, "pattern")
     if text is None:
         return None
+    if "\b" in text:
+        raise SetupError(r"objective.pattern: in double quotes \b is a backspace; write it in single quotes")
     try:
         pattern = re.compile(text, re.MULTILINE)
     except re.error as error:
