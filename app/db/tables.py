@@ -133,6 +133,8 @@ points = Table(
     _index_where("fresh", "fresh_points", "study_id", "id"),
     _index_where("improved", "improvements", "study_id", "id"),
     _index_where("evaluation IS NOT NULL", "points_by_evaluation", "study_id", "evaluation"),
+    _index_where("kind = 'observed'", "imported_points", "study_id", "id"),
+    _index_where("kind <> 'observed'", "points_by_iteration", "study_id", "iteration"),
     sqlite_autoincrement=True,
 )
 

@@ -84,6 +84,8 @@ def upgrade() -> None:
     index("fresh_points", "points", "study_id id", "fresh")
     index("improvements", "points", "study_id id", "improved")
     index("points_by_evaluation", "points", "study_id evaluation", "evaluation IS NOT NULL")
+    index("imported_points", "points", "study_id id", "kind = 'observed'")
+    index("points_by_iteration", "points", "study_id iteration", "kind <> 'observed'")
 
     op.create_table(
         "leases",
