@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from app.cli import summary
 from cartopt_client import CartoptError, Client, RefusedError, Study
@@ -75,7 +75,7 @@ def delete(args: Namespace) -> None:
     print(f"Deleted study {study.name}.", file=sys.stderr)
 
 
-def _goal(goal: str, text: str) -> float | None:
+def _goal(goal: str, text: str) -> Any:
     if text.lower() == "none":
         return None
     with suppress(ValueError):
