@@ -3,7 +3,7 @@
 import os
 import secrets
 import socket
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields as dataclass_fields
 from typing import IO, Any, Self
 from urllib.parse import quote
@@ -169,9 +169,33 @@ class Study:
             if error.status != 404:  # It was there just now: an attempt was applied, and its answer lost.
                 raise
 
+    def optimize(
+        self,
+        function: Callable[..., Any],
+        workers: int = 1,
+        *,
+        timeout_seconds: float | None = None,
+        on_failure: str = "infeasible",
+        max_failures: int = 10,
+    ) -> Json:
+        """Evaluate `function` in `workers` processes until the study finishes, and return the study.
+
+        It gets an array, or keyword arguments if the study has `parameters`, and returns a value
+        or `(value, constraints)`.
+        """
+        from cartopt_client.worker.optimize import optimize
+
+        optimize(self, function, workers, timeout_seconds, on_failure, max_failures)
+        return self.read()
+
     def _post(self, action: str, body: Json | bytes) -> Json:
         answer: Json = self._connection.request("POST", f"{self._path}/{action}", body)
         return answer
+
+
+def without_retries(study: Study) -> Study:
+    """For the worker, which has more to do in an outage than to wait."""
+    return Study(study._connection.without_retries(), study.name)
 
 
 def worker_name() -> str:

@@ -1,5 +1,6 @@
 """Requests to one server: the address, the token, retries, and errors in words."""
 
+import copy
 import ipaddress
 import json
 import random
@@ -15,6 +16,8 @@ from cartopt_client.errors import CartoptError, RefusedError, UnavailableError
 LONGEST_PAUSE = 4.0
 # A server that has never answered is more likely a mistyped address than an outage.
 FIRST_CONTACT_SECONDS = 1.0
+# A fault in the server, unlike an outage, does not pass by waiting.
+ATTEMPTS_AFTER_A_FAULT = 5
 CONNECT_SECONDS = 10.0
 ANSWER_SECONDS = 120.0
 
@@ -47,6 +50,11 @@ class Connection:
     def close(self) -> None:
         self._http.close()
 
+    def without_retries(self) -> "Connection":
+        twin = copy.copy(self)
+        twin._retry_seconds = 0
+        return twin
+
     def request(
         self,
         method: str,
@@ -76,10 +84,15 @@ class Connection:
 
     def _send(self, request: httpx.Request, stream: bool) -> httpx.Response:
         first_failure = None
+        faults = 0
         waits = pauses()
         while True:
             try:
                 return self._send_once(request, stream)
+            except RefusedError as refusal:
+                faults += 1
+                if refusal.status != 500 or faults > ATTEMPTS_AFTER_A_FAULT:
+                    raise
             except UnavailableError:
                 first_failure = first_failure or time.monotonic()
                 patience = self._retry_seconds
@@ -87,7 +100,7 @@ class Connection:
                     patience = min(patience, FIRST_CONTACT_SECONDS)
                 if time.monotonic() - first_failure >= patience:
                     raise
-                time.sleep(next(waits))
+            time.sleep(next(waits))
 
     def _send_once(self, request: httpx.Request, stream: bool) -> httpx.Response:
         try:
@@ -103,8 +116,9 @@ class Connection:
             return response
         status = response.status_code
         message = detail or f"{self.url} answered {status} {response.reason_phrase}."
-        # Some proxies answer 404 while the server behind them is away.
-        if status >= 500 or status in (408, 429) or (status == 404 and not detail and self._has_answered):
+        # While the server behind them is away, some proxies answer 404 or 500.
+        from_proxy = not detail and (status == 500 or (status == 404 and self._has_answered))
+        if status > 500 or status in (408, 429) or from_proxy:
             raise UnavailableError(message)
         if response.has_redirect_location:
             message += f" It points to {response.headers['location']}: use that server's URL."

@@ -6,7 +6,7 @@ class CartoptError(Exception):
 
 
 class RefusedError(CartoptError):
-    """The server understood the request and said no. Sending it again will not help."""
+    """The server said no, or has a fault. Sending the request again will not help."""
 
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message, status)

@@ -26,7 +26,8 @@ def client(sqlite_server):
 class Proxy(ThreadingHTTPServer):
     """Serves `target` under a path prefix.
 
-    `meddle(action)` may return "refuse" (503), "lose" (forward, then drop the answer) or "deny" (401).
+    `meddle(action)` may return "refuse" (503), "deny" (401), "fault" (the service's own 500)
+    or "lose" (forward the request, then drop the answer).
     """
 
     def __init__(self, target):
@@ -50,6 +51,9 @@ class Forwarder(BaseHTTPRequestHandler):
         url = self.server.target + self.path.removeprefix("/prefix")
         headers = {"Content-Type": self.headers.get("Content-Type", "")}
         answer = self.server.http.request(self.command, url, content=body, headers=headers)
+        if fate == "fault":
+            problem = {"Content-Type": "application/problem+json"}
+            answer = httpx.Response(500, headers=problem, json={"detail": "The server has a fault."})
         if fate != "lose":
             self.send_response(answer.status_code)
             self.send_header("Content-Type", answer.headers.get("Content-Type", ""))

@@ -102,7 +102,7 @@ def test_a_result_never_goes_to_another_database_with_the_same_ids(project, prox
     assert [point["value"] for point in Client(old.url).study(project.name).points("done")] == [0.75, 9.0]
 
 
-@pytest.mark.parametrize("cause", ["revoked token", "deleted study"])
+@pytest.mark.parametrize("cause", ["deny", "fault", "deleted study"])
 def test_a_worker_that_is_shut_out_stops_and_keeps_its_result(project, proxy, client, cause):
     project.write("gate('go')")
     worker = project.worker(proxy)
@@ -110,7 +110,7 @@ def test_a_worker_that_is_shut_out_stops_and_keeps_its_result(project, proxy, cl
     if cause == "deleted study":
         client.study(project.name).delete()
     else:
-        proxy.meddle = lambda action: "deny"
+        proxy.meddle = lambda action: action == "tell" and cause
     project.touch("go")
     worker.ends(1)
     [path] = project.spooled()

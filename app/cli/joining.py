@@ -1,0 +1,130 @@
+"""Finding the study that a study file stands for: creating it, or going on with it."""
+
+import logging
+import re
+from collections.abc import Callable
+from functools import partial
+
+from cartopt_client import CartoptError, Client, RefusedError, Study
+from cartopt_client.client import Json
+from cartopt_client.study_file import Evaluation, StudyFile
+
+# Unlike "filter-2", this is not a name that another study file is likely to have.
+NUMBERED = "{:.88}.run-{}"
+GOALS = ("max_evaluations", "target")
+COUNTS = ("added", "known", "outside")
+
+log = logging.getLogger(__name__)
+
+
+def join(client: Client, file: StudyFile, *, fresh: bool, is_whole: bool) -> tuple[Study, Evaluation]:
+    """`is_whole` says that the file describes all of the study, so that a key taken out of it is a change.
+
+    A worker's file need not: the study may have been created elsewhere, with more settings.
+    """
+    name, earlier = _choose(client, file.name, fresh)
+    fields = dict(file.fields)
+    if not fields.keys() & {"x0", "parameters"}:
+        if not earlier:
+            raise CartoptError(f"{file.path}: there is no study {name} yet, so give x0 or parameters.")
+        fields |= {key: earlier["config"][key] for key in ("x0", "parameters") if earlier["config"][key]}
+        fields.setdefault("constraints", earlier["config"]["constraints"])
+    evaluation = file.evaluation(name, fields)
+    if evaluation.constraints:
+        fields["constraints"] = evaluation.constraints
+    if not earlier and file.observations:
+        fields["observations"] = file.observations
+    try:
+        study = client.create_study(name=name, **fields)
+    except RefusedError as refusal:
+        if refusal.status == 409:
+            raise _changed(file, name, str(refusal).partition(":")[0]) from None
+        raise CartoptError(f"{file.path}: {refusal}" if refusal.status in (413, 422) else refusal) from None
+
+    if earlier:
+        if is_whole and (dropped := _dropped(fields, earlier["config"])):
+            raise _changed(file, name, ", ".join(dropped))
+        _update_goals(study, fields, earlier, is_whole)
+        _say_going_on(study.read())
+        if file.observations:
+            _import(f"{file.path}: observations", partial(study.observe, file.observations))
+    else:
+        log.info("Created study %s.", name)
+    for path, data in file.tables.items():
+        _import(path, partial(study.import_csv, data))
+    return study, evaluation
+
+
+def _choose(client: Client, base: str, fresh: bool) -> tuple[str, Json | None]:
+    """The newest of the file's studies or, for a fresh one, the next name."""
+    numbered = re.compile(re.escape(NUMBERED.format(base, "")) + r"(\d+)")
+    runs = {}
+    for study in client.studies():
+        if study["name"] == base:
+            runs[1] = study
+        elif match := numbered.fullmatch(study["name"]):
+            runs[int(match[1])] = study
+    if not runs:
+        return base, None
+    newest = max(runs)
+    return (NUMBERED.format(base, newest + 1), None) if fresh else (runs[newest]["name"], runs[newest])
+
+
+def _dropped(fields: Json, config: Json) -> list[str]:
+    """The settings that the file leaves at their defaults, and the study does not."""
+    from app.studies.lifecycle import DEFAULTS, settings_from
+
+    defaults = DEFAULTS | settings_from(fields).to_dict()
+    return [key for key in defaults if key not in (*fields, *GOALS, "seed") and defaults[key] != config[key]]
+
+
+def _changed(file: StudyFile, name: str, keys: str) -> CartoptError:
+    return CartoptError(
+        f"{file.path} has changed since study {name} was created: {keys}. Undo the change to go on, "
+        "or start a new study with `cartopt run --fresh` or another name. The old one is kept."
+    )
+
+
+def _update_goals(study: Study, fields: Json, earlier: Json, is_whole: bool) -> None:
+    config, reason = earlier["config"], earlier["stop_reason"]
+    goals = {goal: None for goal in GOALS if is_whole and reason == goal and goal not in fields}
+    budget, old_budget = fields.get("max_evaluations"), config["max_evaluations"]
+    if budget is not None and budget != old_budget:
+        if reason is None if old_budget is None else budget > old_budget:
+            goals["max_evaluations"] = budget
+        elif old_budget is not None:
+            log.info("The study keeps its larger budget of %s; `cartopt resume` can change it.", old_budget)
+    if fields.get("target") not in (None, config["target"]) and (goals or reason in (None, "target")):
+        goals["target"] = fields["target"]
+    if not goals:
+        return
+    changes = " and ".join(f"no {goal}" if new is None else f"{goal} = {new}" for goal, new in goals.items())
+    try:
+        study.resume(**goals)
+    except RefusedError as refusal:
+        if refusal.status not in (403, 409):
+            raise
+        log.warning("Study %s cannot go on with %s. %s", study.name, changes, refusal)
+    else:
+        log.info("Study %s now has %s.", study.name, changes)
+
+
+def _say_going_on(study: Json) -> None:
+    name, done = study["name"], f"{study['evaluations']:,} evaluations"
+    if study["status"] == "running":
+        log.info(
+            "Going on with study %s after %s. If the objective has changed, use `run --fresh`.", name, done
+        )
+    else:
+        log.info("Study %s has already finished. `run --fresh` starts anew; `cartopt resume` goes on.", name)
+
+
+def _import(source: str, send: Callable[[], Json]) -> None:
+    try:
+        counts = send()
+    except RefusedError as refusal:
+        if refusal.status != 403:
+            raise CartoptError(f"{source}: {refusal}") from None
+        log.warning("%s is left out: only an admin's token may import results.", source)
+    else:
+        log.info("%s: %d added, %d known, %d outside the bounds.", source, *map(counts.get, COUNTS))

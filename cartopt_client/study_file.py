@@ -1,0 +1,219 @@
+"""The study file: a study's fields for the server, and an [objective] table for the workers."""
+
+import difflib
+import hashlib
+import re
+import tomllib
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date, time
+from pathlib import Path
+from typing import Any
+
+from cartopt_client import text
+from cartopt_client.client import Json
+from cartopt_client.errors import CartoptError
+from cartopt_client.evaluation import SetupError
+from cartopt_client.function import FunctionSource
+from cartopt_client.worker.policy import FailurePolicy, check_timeout
+from cartopt_client.worker.pool import Loader
+
+STUDY_KEYS = (
+    *("name", "x0", "parameters", "radius", "direction", "constraints", "observations"),
+    *("method", "batch_size", "seed", "max_evaluations", "target", "restarts", "face_tests"),
+    *("low_fraction", "min_radius", "tolerance", "stop_probability", "mode", "lease_seconds", "max_attempts"),
+)
+PARAMETER_KEYS = ("name", "start", "low", "high", "radius", "log", "integer")
+COMMAND_KEYS = ("command", "cwd", "templates", "files", "output", "pattern", "outputs")
+POLICY_KEYS = ("on_failure", "max_failures")
+OBJECTIVE_KEYS = ("function", *COMMAND_KEYS, "timeout_seconds", *POLICY_KEYS)
+# Their values are words of ours, so any letter case will do.
+CHOICE_KEYS = ("direction", "method", "face_tests", "mode", "on_failure")
+SYNTAX_HINTS = {
+    "[“”‘’„]": "Use straight quotes.",
+    r"\\": "In a path, use / in place of a backslash, or put it in 'single quotes'.",
+    r"=\s*[-+]?(\d+,\d|\.\d|\d+\.(?!\d))": "A number is written like 0.5, 2.0 or 1e-3.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*(?!true|false|inf|nan)[A-Za-z./]": 'Text goes in "quotes".',
+}
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """How the points are evaluated. A command watches its own time, so it has no `timeout` here."""
+
+    load: Loader
+    timeout: float | None
+    constraints: int | None
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    path: Path
+    name: str
+    fields: Json  # What the server is sent, but for the name and the observations.
+    observations: list[Json]
+    tables: dict[str, bytes]  # CSV files of observations.
+    objective: Json
+    policy: FailurePolicy
+
+    @property
+    def folder(self) -> Path:
+        return self.path.absolute().parent
+
+    def evaluation(self, study: str, fields: Json) -> Evaluation:
+        """For the study of this name and these fields."""
+        parameters = fields.get("parameters")
+        try:
+            if "function" in self.objective:
+                source = FunctionSource.find(self.objective["function"], self.folder, named=bool(parameters))
+                return Evaluation(source.load, self.objective.get("timeout_seconds"), None)
+            from cartopt_client.command import from_table
+
+            table = {key: value for key, value in self.objective.items() if key not in POLICY_KEYS}
+            command = from_table(table, self.folder, study, _variables(fields), fields.get("constraints"))
+        except SetupError as error:
+            raise SetupError(f"{self.path}: {error}") from None
+        return Evaluation(lambda: command, None, command.constraints)
+
+
+def read_study_file(path: Path) -> StudyFile:
+    data = _read(path)
+    try:
+        source = text.LINE_END.sub("\n", text.decode(data))
+        fields = _checked(_parse(source), (*STUDY_KEYS, "objective"), "", source)
+        objective = _objective(fields.pop("objective", None), source)
+        if "parameters" in fields:
+            fields["parameters"] = _parameters(fields["parameters"], source)
+        observations, tables = _observations(fields.pop("observations", []), path.parent)
+        _refuse_dates(fields | {"observations": observations}, "")
+        name = fields.pop("name", _default_name(path))
+        if not isinstance(name, str):
+            raise ValueError('name must be text in "quotes".')
+        policy = FailurePolicy(**{key: objective[key] for key in POLICY_KEYS if key in objective})
+    except (ValueError, CartoptError) as error:
+        raise SetupError(f"{path}: {error}") from None
+    return StudyFile(path, name, fields, observations, tables, objective, policy)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise SetupError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def _parse(source: str) -> Json:
+    try:
+        return tomllib.loads(source)
+    except RecursionError:
+        raise ValueError("its brackets are nested too deeply.") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
+        if not place:
+            raise ValueError(f"{error}. Is a quote or a bracket still open?") from None
+        line = source.split("\n")[int(place[2]) - 1]
+        hint = next((hint for pattern, hint in SYNTAX_HINTS.items() if re.search(pattern, line)), "")
+        raise ValueError(f"line {place[2]}: {place[1]} in {text.quoted(line, 100)}. {hint}".strip()) from None
+
+
+def _checked(table: Json, known: Collection[str], where: str, source: str) -> Json:
+    """The table with its keys in lower case, if all are known."""
+    checked: Json = {}
+    for written, value in table.items():
+        key = written.lower()
+        if key not in known:
+            advice = _advice(key, known, where)
+            raise ValueError(
+                f"{_line_of(written, source)}unknown key {text.quoted(where + written)}. {advice}"
+            )
+        if key in checked:
+            raise ValueError(f"{_line_of(written, source)}{where}{key} is given twice.")
+        checked[key] = value.lower() if key in CHOICE_KEYS and isinstance(value, str) else value
+    return checked
+
+
+def _advice(key: str, known: Collection[str], where: str) -> str:
+    if where and key in STUDY_KEYS:
+        return "It is a setting of the study: move it above the first [table]."
+    if key in OBJECTIVE_KEYS:
+        return "It belongs under [objective]."
+    synonym = {"min": "low", "max": "high", "lower": "low", "upper": "high"}.get(key)
+    nearest = [synonym] if synonym in known else difflib.get_close_matches(key, known, 1)
+    if nearest:
+        return f"Did you mean {nearest[0]}?"
+    return (
+        "Give it on the command line: --workers." if key == "workers" else f"Known keys: {', '.join(known)}."
+    )
+
+
+def _line_of(key: str, source: str) -> str:
+    """A TOML parser keeps no positions, so the line is named only if the key stands on just one."""
+    pattern = re.compile(rf"(^|[{{,\[])\s*[\"']?{re.escape(key)}[\"']?\s*[=.\]]")
+    lines = [
+        number for number, line in enumerate(source.split("\n"), 1) if pattern.search(line.split("#")[0])
+    ]
+    return f"line {lines[0]}: " if len(lines) == 1 else ""
+
+
+def _objective(table: Any, source: str) -> Json:
+    needed = 'an [objective] table with either function = "model.py:loss" or command = "./simulate {x1}"'
+    if not isinstance(table, dict):
+        raise ValueError(f"the file needs {needed}.")
+    objective = _checked(table, OBJECTIVE_KEYS, "objective.", source)
+    if ("function" in objective) == ("command" in objective):
+        raise ValueError(f"the file needs {needed}.")
+    if "function" in objective:
+        if not isinstance(objective["function"], str):
+            raise ValueError('objective.function must be text, like "model.py:loss".')
+        if misplaced := [key for key in COMMAND_KEYS if key in objective]:
+            raise ValueError(f"objective.{misplaced[0]} goes with a command, not with a function.")
+        check_timeout(objective.get("timeout_seconds"))
+    return objective
+
+
+def _parameters(tables: Any, source: str) -> list[Json]:
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise ValueError('parameters must be a list like [{ name = "width", low = 0, high = 1 }].')
+    parameters = [
+        _checked(table, PARAMETER_KEYS, f"parameters[{i}].", source) for i, table in enumerate(tables)
+    ]
+    for index, parameter in enumerate(parameters):
+        if not isinstance(parameter.get("name"), str):
+            raise ValueError(f'parameters[{index}] needs a name in "quotes".')
+    return parameters
+
+
+def _observations(given: Any, folder: Path) -> tuple[list[Json], dict[str, bytes]]:
+    entries = given if isinstance(given, list) else [given]
+    if not all(isinstance(entry, str | dict) for entry in entries):
+        raise ValueError('observations must be "runs.csv", or a list like [{ x = [1, 2], value = 0.5 }].')
+    tables = {entry: _read(folder / Path(entry).expanduser()) for entry in entries if isinstance(entry, str)}
+    return [entry for entry in entries if isinstance(entry, dict)], tables
+
+
+def _refuse_dates(value: Any, where: str) -> None:
+    if isinstance(value, date | time):
+        raise ValueError(f'{where.lstrip(".")}: {value} is read as a date or a time. Put text in "quotes".')
+    if isinstance(value, dict):
+        for key, each in value.items():
+            _refuse_dates(each, f"{where}.{key}")
+    elif isinstance(value, list):
+        for index, each in enumerate(value):
+            _refuse_dates(each, f"{where}[{index}]")
+
+
+def _default_name(path: Path) -> str:
+    """The file's name, in the characters that a study's name may have."""
+    name = re.sub(r"[^A-Za-z0-9._-]+", "-", path.stem).lstrip("._-").rstrip("-")
+    if name and path.stem.isascii() and len(name) <= 100:
+        return name
+    # Dropping letters must not give two files one study.
+    return f"{name[:90] or 'study'}-{hashlib.sha256(path.stem.encode(errors='replace')).hexdigest()[:6]}"
+
+
+def _variables(fields: Json) -> list[str]:
+    if fields.get("parameters"):
+        return [parameter["name"] for parameter in fields["parameters"]]
+    x0 = fields.get("x0")
+    return [f"x{number + 1}" for number in range(len(x0) if isinstance(x0, list) else 1)]

@@ -1,0 +1,97 @@
+"""Evaluations on this machine, each in a process that is kept for the next one."""
+
+import re
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import Protocol
+
+import cloudpickle
+
+from cartopt_client.evaluation import Objective, Outcome, Point, SetupError
+from cartopt_client.worker.process import EvaluationProcess
+from cartopt_client.worker.reaper import Reaper
+
+Loader = Callable[[], Objective]
+
+# A batch system or a shutdown signals every process of a job, in no set order. An evaluation that dies
+# of that has not failed, so its report waits this long for the coordinator's own signal to arrive.
+SHUTDOWN_SECONDS = 1.0
+
+
+class Pool(Protocol):
+    @property
+    def size(self) -> int:
+        """How many evaluations may run at once."""
+
+    def submit(self, point: Point) -> Future[Outcome]:
+        """The future raises a CartoptError if no point can be evaluated."""
+
+    def close(self) -> None:
+        """End the evaluations under way. Those that had finished still report."""
+
+
+def pickled(load: Loader) -> bytes:
+    """By value, so that lambdas and a notebook's functions work, and no script is run a second time."""
+    try:
+        return bytes(cloudpickle.dumps(load))
+    except Exception as error:
+        raise SetupError(
+            f"The function cannot be sent to another process: {error}. "
+            "Open files, locks and connections inside the function, or use ask and tell."
+        ) from None
+
+
+def stems_from_shutdown(outcome: Outcome) -> bool:
+    return bool(re.search(r"\bSIG(TERM|INT|HUP)\b", outcome.error or ""))
+
+
+class ProcessPool:
+    def __init__(self, load: Loader, size: int, timeout: float | None) -> None:
+        self.size = size
+        self._loader = pickled(load)
+        self._timeout = timeout
+        self._threads = ThreadPoolExecutor(size, "cartopt-slot")
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
+        self._processes: set[EvaluationProcess] = set()
+        self._idle: list[EvaluationProcess] = []
+        self._reaper = Reaper()
+
+    def submit(self, point: Point) -> Future[Outcome]:
+        return self._threads.submit(self._evaluate, point)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed.set()
+            processes = list(self._processes)
+        with ThreadPoolExecutor(self.size) as together:
+            together.map(EvaluationProcess.end, processes)
+        self._threads.shutdown()
+        for process in processes:
+            process.close()
+        self._reaper.close()
+
+    def _evaluate(self, point: Point) -> Outcome:
+        process = self._take()
+        try:
+            outcome = process.evaluate(point, self._timeout)
+        finally:
+            self._idle.append(process)
+        if stems_from_shutdown(outcome):
+            self._closed.wait(SHUTDOWN_SECONDS)
+        return outcome
+
+    def _take(self) -> EvaluationProcess:
+        with self._lock:
+            if self._closed.is_set():
+                raise CancelledError
+            while self._idle:
+                process = self._idle.pop()
+                if process.is_usable:
+                    return process
+                process.close()
+                self._processes.remove(process)
+            process = EvaluationProcess(self._loader, self._reaper)
+            self._processes.add(process)
+            return process

@@ -1,0 +1,96 @@
+"""One evaluation process, as the coordinator sees it."""
+
+import pickle
+import signal
+import sys
+import threading
+from contextlib import suppress
+from subprocess import TimeoutExpired
+
+from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.worker.reaper import Reaper, end_families, start_module
+
+
+class EvaluationProcess:
+    """Used by one thread at a time, except that any thread may `end` it."""
+
+    def __init__(self, loader: bytes, reaper: Reaper) -> None:
+        self._loader: bytes | None = loader
+        self._reaper = reaper
+        self._ending = threading.Lock()
+        self._ended = False
+        self._process = start_module("evaluator")
+        self.pid = self._process.pid
+        reaper.watch(self.pid)
+
+    @property
+    def is_usable(self) -> bool:
+        return not self._ended and self._process.poll() is None
+
+    def evaluate(self, point: Point, timeout: float | None) -> Outcome:
+        """The time that the objective takes to load does not count towards `timeout`."""
+        self._load()
+        timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), self.end) if timeout else None
+        if timer:
+            timer.start()
+        try:
+            outcome = self._exchange(point)
+        except EOFError:
+            if timeout and self._ended:
+                return Outcome(error=f"The function timed out after {timeout:g} s.")
+            return Outcome(error=f"The evaluation process {self._fate()}.")
+        finally:
+            if timer:
+                timer.cancel()
+                timer.join()
+        assert isinstance(outcome, Outcome)
+        return outcome
+
+    def end(self) -> None:
+        with self._ending:
+            if not self._ended:
+                self._ended = True
+                end_families([self.pid])
+                self._process.wait()
+                self._reaper.forget(self.pid)
+
+    def close(self) -> None:
+        self.end()
+        for pipe in (self._process.stdin, self._process.stdout):
+            with suppress(OSError):
+                assert pipe
+                pipe.close()
+
+    def _load(self) -> None:
+        if self._loader is not None:
+            try:
+                self._exchange((sys.path, self._loader))
+            except EOFError:
+                raise SetupError(
+                    f"The evaluation process {self._fate()} while loading the objective."
+                ) from None
+            self._loader = None
+
+    def _exchange(self, request: object) -> object:
+        assert self._process.stdin and self._process.stdout
+        try:
+            self._process.stdin.write(pickle.dumps(request))
+            self._process.stdin.flush()
+            answer = pickle.load(self._process.stdout)
+        except (OSError, pickle.UnpicklingError) as error:
+            raise EOFError from error
+        if isinstance(answer, SetupError):
+            self.end()
+            raise answer
+        return answer
+
+    def _fate(self) -> str:
+        with suppress(TimeoutExpired):
+            self._process.wait(1)
+        self.end()
+        code = self._process.returncode
+        number = signal.SIGTERM if code == 128 + signal.SIGTERM else -code
+        try:
+            return f"was killed by {signal.Signals(number).name}"
+        except ValueError:
+            return f"exited with code {code}"
