@@ -22,10 +22,9 @@ Model = TypeVar("Model", bound=BaseModel)
 MOST_BYTES = 32 * 2**20
 DEEPEST = 32
 MOST_FORM_FIELDS = 11_000
+WINDOW = 2**18
 SMALL_BYTES = 16_384  # parsed in less time than a thread takes to start on it
 
-_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _NUMBERS = {"value", "constraints", "wait", "lease_seconds", "target", "max_evaluations"}
 _LISTS = {"constraints", "ids"}
 
@@ -123,15 +122,25 @@ def _fields(body: bytes, content_type: str, room: Room) -> Any:
 
 
 def _check_size(text: str, room: Room) -> None:
+    """Count the brackets and commas outside strings, a window at a time."""
     if len(text) < SMALL_BYTES and text.count("[") + text.count("{") <= DEEPEST:
         return
-    bare, strings = _STRING.subn("", text, count=2 * room.values)
-    brackets = np.frombuffer(bare.encode("ascii", "ignore").translate(None, _NOT_BRACKETS), np.uint8)
-    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    if np.cumsum(steps[: 2 * room.containers], dtype=np.int32).max(initial=0) > DEEPEST:
-        raise Invalid(f"body: JSON may be nested {DEEPEST} deep at most.")
-    if len(steps) > 2 * room.containers or bare.count(",") > room.values or strings == 2 * room.values:
-        raise TooLarge(room.limit)
+    text = text.replace("\\\\", "").replace('\\"', "")  # now every quote opens or closes a string
+    in_string, depth, containers, values = False, 0, 0, 0
+    for start in range(0, len(text), WINDOW):
+        codes = np.frombuffer(text[start : start + WINDOW].encode("ascii", "replace"), np.uint8)
+        quoted = np.logical_xor.accumulate(codes == ord('"')) ^ in_string
+        bare = codes[~quoted]
+        opens = (bare == ord("[")) | (bare == ord("{"))
+        closes = (bare == ord("]")) | (bare == ord("}"))
+        depths = depth + np.cumsum(opens.astype(np.int8) - closes, dtype=np.int32)
+        if depths.max(initial=0) > DEEPEST:
+            raise Invalid(f"body: JSON may be nested {DEEPEST} deep at most.")
+        in_string, depth = bool(quoted[-1]), int(depths[-1]) if len(depths) else depth
+        containers += int(opens.sum())
+        values += int((bare == ord(",")).sum())
+        if containers > room.containers or values > room.values:
+            raise TooLarge(room.limit)
 
 
 def _integer(text: str) -> float:

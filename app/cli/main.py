@@ -115,7 +115,8 @@ def _add_studies(commands: Commands) -> None:
     resume.add_argument("--max-evaluations", metavar="N", help="a new budget, or `none`")
     resume.add_argument("--target", metavar="VALUE", help="a new target, or `none`")
     _json(resume)
-    command("delete", "delete", "delete a study and all its results")
+    delete = command("delete", "delete", "delete a study and all its results")
+    delete.add_argument("--yes", "-y", action="store_true", help="do not ask for confirmation")
 
 
 def _add_tokens(commands: Commands) -> None:

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run serve test lint benchmarks-setup
+
+run: .venv/run.installed
+	$(BIN)/cartopt run examples/discontinuous/study.toml --workers 4
+	@echo
+	@echo "Next, tune a real circuit with ngspice: $(BIN)/cartopt run examples/filter/study.toml"
+
+serve: .venv/run.installed
+	$(BIN)/cartopt serve
+
+test: .venv/dev.installed
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks-setup: .venv/benchmarks.installed
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+	  "CARTopt needs Python 3.11 or later. Name one, as in: make run PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv. This takes a minute or two, once."
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable ".$(if $(filter run,$*),,[$*])"
+	@touch $@
