@@ -21,6 +21,9 @@ NOT_TEXT = {
 }
 LINE_END = re.compile(r"\r\n?|\n")
 
+# What is left in UTF-8 text where an older editor added to it.
+_STRAY_BYTES = re.compile(r"[\udc80-\udcff]+")
+
 
 def decode(data: bytes, names: Sequence[str] = ()) -> str:
     """The text of a file, with its own line ends. `names` are words that it is likely to hold."""
@@ -29,16 +32,19 @@ def decode(data: bytes, names: Sequence[str] = ()) -> str:
             raise ValueError(f"the file is {kind}, not plain text; save it as text (a table as CSV)")
     encoding = encoding_of(data, names)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "strict")
     except UnicodeDecodeError as error:
         line = _last_line(error.object[: error.start].decode(encoding, "replace"))
         raise ValueError(
-            f"line {line}: the file begins as {encoding.removesuffix('-sig').upper()} but is damaged or "
+            f"line {line}: the file begins as {encoding.upper()} but is damaged or "
             "cut short here; save it again as UTF-8"
         ) from None
     if "\0" in text:
         line = _last_line(text.partition("\0")[0])
         raise ValueError(f"line {line}: a zero byte, so the file is not plain text; save it as UTF-8")
+    text = _STRAY_BYTES.sub(
+        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    )
     # Two marks come from tools that add one without looking; Ctrl-Z is the end-of-file of DOS programs.
     return text.lstrip("\ufeff").rstrip("\x1a")
 
@@ -56,7 +62,7 @@ def encoding_of(data: bytes, names: Sequence[str] = ()) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(odd - even) > len(head) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if _fits(data, "utf-8"):
+    if _is_mostly_utf8(data):
         return "utf-8"
     pages = sorted(
         (locale.getencoding(), *CODE_PAGES),
@@ -69,6 +75,12 @@ def quoted(text: str, longest: int = 60) -> str:
     """A user's text, short and safe enough for a message."""
     text = text.strip()
     return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data.decode(errors="ignore")
+    stray_bytes = len(data) - len(text.encode())
+    return stray_bytes <= len(text) - len(text.encode("ascii", "ignore"))
 
 
 def _fits(data: bytes, encoding: str) -> bool:

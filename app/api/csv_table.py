@@ -63,8 +63,8 @@ def rows(text: str, header: Header) -> Iterator[Row]:
     next(records)
     row = None
     for row in records:
-        # The header stands a second time where two files were joined.
-        if row.cells == header.cells or not "".join(row.cells).strip():
+        # The header stands a second time where two files were joined. Backticks close a Markdown block.
+        if row.cells == header.cells or "".join(row.cells).strip() in ("", "```"):
             continue
         first = first or row
         _check_row(row, first, header)

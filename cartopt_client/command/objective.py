@@ -91,6 +91,7 @@ class Command:
                     source, cwd / name, dirs_exist_ok=True, ignore=shutil.ignore_patterns(".cartopt")
                 )
             else:
+                (cwd / name).unlink(missing_ok=True)
                 shutil.copy2(source, cwd / name)
         # What an earlier run left there must not pass for this one's result.
         output.unlink(missing_ok=True)

@@ -53,7 +53,7 @@ def _split_line(line: str, names: Sequence[str]) -> list[str]:
     if operator := _SHELL_OPERATOR.search(_QUOTED.sub("_", hidden)):
         raise SetupError(
             f"objective.command: {operator[0]} needs a shell, and the command runs without one; "
-            "put the line in a script, and name the script here"
+            "put the line in a script, or put quotes around it if it is an argument"
         )
     lexer = shlex.shlex(hidden, posix=True)
     lexer.whitespace_split, lexer.commenters = True, ""

@@ -17,6 +17,10 @@ def test_every_encoding_gives_the_same_text(encoding):
     assert decode(TEXT.encode(encoding)) == TEXT
 
 
+def test_a_stray_byte_does_not_spoil_utf8():
+    assert decode(TEXT.encode() + "café".encode("cp1252")) == TEXT + "café"
+
+
 @pytest.mark.parametrize(("name", "page"), [("длина", "cp1251"), ("délka ř", "cp1250"), ("表面", "cp932")])
 def test_a_known_name_shows_the_code_page(name, page):
     assert decode(f"{name.upper()};value".encode(page), [name]) == f"{name.upper()};value"
@@ -28,7 +32,6 @@ def test_a_known_name_shows_the_code_page(name, page):
         (b"PK\x03\x04rest", "workbook"),
         (b"one\ntwo three\0", "line 2: a zero byte"),
         ("a\nb\nc".encode("utf-16")[:-1], "line 3: .* UTF-16 .* cut short"),
-        (b"\xef\xbb\xbfa\n\xb5", "line 2: .* UTF-8 "),
     ],
 )
 def test_what_is_not_text_is_refused(data, message):
