@@ -1,0 +1,1 @@
+"""The adaptive method against other solvers: `python -m benchmarks.comparison`."""

@@ -1,0 +1,106 @@
+"""Fits a surface of a given form to weighted points, and says how well it predicts a point that is left out.
+
+Here a quadratic is a row of coefficients, of which the first n + 1 are those of its plane. Points are weighted
+by scaling their rows, which the links allow because each is positively homogeneous.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dposv, dpotrf
+
+from cartopt_core.adaptive import tuning
+from cartopt_core.adaptive.frame import triangular_inverse
+from cartopt_core.adaptive.surface import homogeneous, join, slopes
+from cartopt_core.results import Array
+
+EXACT = 1e-6  # residuals below this are rounding
+
+
+class Fit(NamedTuple):
+    link: str
+    width: int  # how many of a piece's coefficients are free
+    coefficients: Array  # q₀, then the pieces
+    errors: Array  # at each point, were it left out
+    score: float  # lower is better
+
+
+@cache
+def _pairs(size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    rows, columns = np.triu_indices(size)
+    return rows, columns
+
+
+def monomials(Z: Array) -> Array:
+    rows = homogeneous(Z)
+    i, j = _pairs(rows.shape[1])
+    return rows[:, i] * rows[:, j]
+
+
+def to_forms(coefficients: Array, n: int) -> Array:
+    forms = np.zeros((len(coefficients), n + 1, n + 1))
+    forms[:, *_pairs(n + 1)] = coefficients / 2
+    return forms + forms.transpose(0, 2, 1)
+
+
+def to_coefficients(forms: Array) -> Array:
+    i, j = _pairs(forms.shape[1])
+    return np.asarray(forms[:, i, j] * (1 + (i != j)), order="C")
+
+
+def fit(link: str, width: int, start: Array, basis: Array, heights: Array, steps: float) -> Fit:
+    """Damped Gauss-Newton steps from `start`, on Cauchy's loss so that a few wild values do no harm."""
+    coefficients, damping, settled = start.copy(), 1e-4, False
+    coefficients[1:, width:] = 0
+    parts = basis @ coefficients.T
+    residuals = heights - join(link, parts)
+    for step in range(round(steps) + 1):
+        scale = tuning.OUTLIER * max(float(np.abs(residuals).mean()), EXACT)
+        ridge = max(tuning.RIDGE * min(scale, 1) ** 2, 1e-11)
+        trust = 1 / np.sqrt(1 + (residuals / scale) ** 2)
+        jacobian = _jacobian(link, width, parts, basis * trust[:, None])
+        normal = jacobian.T @ jacobian
+        normal.flat[:: len(normal) + 1] += ridge
+        if settled or step == round(steps):
+            break
+        normal.flat[:: len(normal) + 1] += damping * min(scale, 1)
+        free = np.concatenate([coefficients[0], coefficients[1:, :width].ravel()])
+        _, solution, failed = dposv(normal.T, (residuals * trust) @ jacobian - ridge * free, overwrite_a=True)
+        if failed:
+            return Fit(link, width, start, residuals, math.inf)
+        move = np.zeros_like(coefficients)
+        move[0], move[1:, :width] = solution[: basis.shape[1]], solution[basis.shape[1] :].reshape(-1, width)
+
+        before = _loss(residuals, coefficients, scale, ridge)
+        for length in (1, 0.4, 0.1):
+            trial = coefficients + length * move
+            trial_parts = basis @ trial.T
+            trial_residuals = heights - join(link, trial_parts)
+            if (after := _loss(trial_residuals, trial, scale, ridge)) < before:
+                coefficients, parts, residuals = trial, trial_parts, trial_residuals
+                break
+        damping = damping / 10 if length == 1 else max(10 * damping, 1e-3)
+        settled = not after < 0.99 * before
+
+    factor, failed = dpotrf(normal.T, lower=True, overwrite_a=True)
+    leverage = ((jacobian @ triangular_inverse(factor).T) ** 2).sum(axis=1)
+    errors = np.abs(residuals) / np.maximum(1 - leverage, 1e-13)
+    typical = float((np.minimum(errors + EXACT / 10, 3) ** 0.7).mean()) ** (1 / 0.7)
+    score = math.log(typical) + tuning.SIZE_PENALTY * len(normal) / len(heights)
+    return Fit(link, width, coefficients, errors, math.inf if failed or math.isnan(score) else score)
+
+
+def _jacobian(link: str, width: int, parts: Array, basis: Array) -> Array:
+    if parts.shape[1] == 1:
+        return basis
+    of_pieces = slopes(link, parts[:, 1:])[:, :, None] * basis[:, None, :width]
+    return np.concatenate([basis, of_pieces.reshape(len(basis), -1)], axis=1)
+
+
+def _loss(residuals: Array, coefficients: Array, scale: float, ridge: float) -> float:
+    return float(
+        np.log1p((residuals / scale) ** 2).sum() + ridge * np.vdot(coefficients, coefficients) / scale**2
+    )
