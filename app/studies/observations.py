@@ -12,7 +12,7 @@ from app.db.tables import pack
 from app.studies import points, values
 from app.studies.errors import Invalid
 from app.studies.study import Study, locked
-from app.studies.turn import turn_if_due
+from app.studies.turn import try_turn
 from cartopt_core.results import Result, key, rank
 from cartopt_core.settings import Settings
 
@@ -36,7 +36,7 @@ def observe(database: Database, seen: Study, observations: Sequence[Observation]
         if study.id != seen.id:
             raise Invalid(f"name: study {study.name!r} was replaced during the import. Send it again.")
         added = add(connection, study, results)
-    return Imported(turn_if_due(database, study), added, len(observations) - added - outside, outside)
+    return Imported(try_turn(database, study), added, len(observations) - added - outside, outside)
 
 
 def usable(settings: Settings, observations: Sequence[Observation]) -> tuple[dict[bytes, Result], int]:

@@ -12,7 +12,7 @@ from app.db.migrate import check_revision
 from app.studies import leases, points
 from app.studies.points import PointRow
 from app.studies.study import Study, from_row, load, locked
-from app.studies.turn import load_engine, turn_if_due
+from app.studies.turn import load_engine, try_turn
 from cartopt_core.engine import Engine
 
 EXPORT_PAGE = 1000
@@ -28,8 +28,7 @@ def read_study(database: Database, name: str) -> Study:
             with locked(database, name) as (connection, updated):
                 leases.expire(database, connection, updated)
             study = updated
-        study = turn_if_due(database, study)
-    return study
+    return try_turn(database, study)
 
 
 def list_studies(database: Database, after: int, limit: int) -> list[Study]:

@@ -3,18 +3,17 @@
 import math
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from app.db.database import Database, Unavailable
+from app.db.database import Database
 from app.db.tables import pack, unpack
 from app.studies import leases, points, values
 from app.studies.errors import Conflict, NotFound
 from app.studies.points import PointRow
 from app.studies.study import Study, locked
-from app.studies.turn import turn_if_due
+from app.studies.turn import try_turn
 from cartopt_core.results import Result
 
 
@@ -42,9 +41,7 @@ class Receipt(NamedTuple):
 def tell(database: Database, name: str, results: Sequence[Told]) -> Receipt:
     with locked(database, name) as (connection, study):
         accepted = _store(connection, study, results)
-    with suppress(Unavailable):  # the results are on disk, and the next request makes the turn
-        study = turn_if_due(database, study)
-    return Receipt(study, accepted, len(results) - accepted)
+    return Receipt(try_turn(database, study), accepted, len(results) - accepted)
 
 
 def _store(connection: Connection, study: Study, results: Sequence[Told]) -> int:

@@ -9,11 +9,12 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, delete, insert, select, text, update
 
 from app.db import tables
-from app.db.database import Database
+from app.db.database import Database, Unavailable
 from app.db.tables import iterations, snapshots
 from app.studies import points
+from app.studies.errors import NotFound
 from app.studies.points import PointRow
-from app.studies.study import Study, load, locked
+from app.studies.study import Study, load, locked, log
 from cartopt_core.engine import Engine
 from cartopt_core.results import Proposal, Recall, Result
 
@@ -41,6 +42,17 @@ def turn_if_due(database: Database, study: Study) -> Study:
         return _turn(database, study)
     finally:
         _turning.remove((database, study.id))
+
+
+def try_turn(database: Database, study: Study) -> Study:
+    """`turn_if_due`, for a request that has done its own work. Only an ask fails with the turn."""
+    try:
+        return turn_if_due(database, study)
+    except (Unavailable, NotFound):
+        pass
+    except Exception:
+        log.exception("Study %s could not draw its next points", study.name)
+    return study
 
 
 def draw_more(database: Database, study: Study, count: int) -> list[Proposal]:

@@ -1,6 +1,8 @@
 """Create, read, list, stop, resume and delete."""
 
 import math
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -182,3 +184,15 @@ def test_health_and_metrics(study):
     metrics = study.http.get("/metrics").text
     assert f'cartopt_evaluations_total{{study="{study.name}"}} 3.0' in metrics
     assert 'cartopt_request_seconds_count{route="tell_results",status="200"}' in metrics
+
+
+def test_results_can_be_told_and_exported_when_the_engine_cannot_turn(tmp_path, start_server):
+    server = start_server(tmp_path / "db")
+    study = Routes(server.http, "damaged")
+    study.create()
+    with closing(sqlite3.connect(tmp_path / "db")) as connection, connection:
+        connection.execute("UPDATE snapshots SET engine = '{}'")
+    assert study.tell(study.ask())["accepted"] == 40
+    assert server.http.get(f"{study.path}/points.csv").text.count(",done,") == 40
+    assert "could not draw its next points" in server.log()
+    refusal(study.post("ask"), 500)
