@@ -8,7 +8,6 @@ Only the times and the workers' names are invented: twenty workers with log-norm
 import argparse
 import itertools
 import math
-import shutil
 import time
 from contextlib import closing
 from pathlib import Path
@@ -41,21 +40,22 @@ def objective(x: Array) -> float:
 def fill(location: str | Path, evaluations: int, variables: int = 10, method: str = "cartopt") -> str:
     """Put a running study with that many results into an empty database, and give its name."""
     source = cached(evaluations, variables, method)
-    if "://" not in str(location):
-        shutil.copyfile(source, location)
-        return NAME
-    with (
-        closing(open_database(str(source))) as original,
-        closing(open_database(str(location))) as copy,
-        original.read() as reader,
-        copy.write() as writer,
-    ):
-        for table in tables.metadata.sorted_tables:
-            for rows in reader.execute(select(table)).mappings().partitions(5000):
-                writer.execute(insert(table), list(map(dict, rows)))
-            if "id" in table.c:
-                sequence = func.pg_get_serial_sequence(table.name, "id")
-                writer.execute(select(func.setval(sequence, func.max(table.c.id))))
+    with closing(open_database(str(location))) as copy, copy.write() as writer:
+        if copy.is_sqlite:
+            writer.exec_driver_sql("ATTACH ? AS source", (str(source),))
+            for table in tables.metadata.sorted_tables:
+                columns = ", ".join(table.c.keys())
+                writer.exec_driver_sql(
+                    f"INSERT INTO {table} ({columns}) SELECT {columns} FROM source.{table}"
+                )
+            return NAME
+        with closing(Database(str(source))) as original, original.read() as reader:
+            for table in tables.metadata.sorted_tables:
+                for rows in reader.execute(select(table)).mappings().partitions(5000):
+                    writer.execute(insert(table), list(map(dict, rows)))
+                if "id" in table.c:
+                    sequence = func.pg_get_serial_sequence(table.name, "id")
+                    writer.execute(select(func.setval(sequence, func.max(table.c.id))))
     return NAME
 
 

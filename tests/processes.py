@@ -48,11 +48,11 @@ def free_port():
 class Server:
     """`cartopt serve`, which can be killed and started again on the same port."""
 
-    def __init__(self, database, *flags, env=None, port=None, **popen):
+    def __init__(self, database, *flags, env=None, port=None, program=(CARTOPT,), **popen):
         self.database = str(database)
         self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self.command = [CARTOPT, "serve", "--database", self.database, "--port", str(self.port), *flags]
+        self.command = [*program, "serve", "--database", self.database, "--port", str(self.port), *flags]
         self.popen = popen | {"env": clean_environment(**(env or {}))}
         self.http = httpx.Client(base_url=self.url, timeout=90, trust_env=False)
         self.folder = Path(tempfile.mkdtemp(prefix="cartopt-server-"))
