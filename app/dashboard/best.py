@@ -1,0 +1,58 @@
+"""The best point, to read and to copy."""
+
+import json
+import math
+from typing import NamedTuple
+
+from app.dashboard.wording import exact
+from app.studies.points import named
+from app.studies.study import Study
+from cartopt_core.results import violation
+
+NEAR_BOUND = 1e-6  # of the range
+
+
+class Parameter(NamedTuple):
+    name: str
+    value: float
+    low: float
+    high: float
+    place: float | None  # from 0 at the lower bound to 1 at the upper, if it has both
+    remark: str
+
+
+def is_feasible(study: Study) -> bool:
+    return study.best is not None and violation(study.best.constraints) == 0
+
+
+def parameters(study: Study) -> list[Parameter]:
+    if study.best is None:
+        return []
+    space = study.settings.space
+    columns = (space.low.tolist(), space.high.tolist(), space.log.tolist())
+    return [
+        _parameter(name, value, low, high, log)
+        for (name, value), low, high, log in zip(named(space, study.best.x).items(), *columns, strict=True)
+    ]
+
+
+def copies(study: Study) -> dict[str, str]:
+    """The best point's text in each format that the page offers."""
+    if study.best is None:
+        return {}
+    values = named(study.settings.space, study.best.x)
+    return {
+        "JSON": json.dumps(values, ensure_ascii=False),
+        "text": "\n".join(f"{name} = {exact(value)}" for name, value in values.items()),
+    }
+
+
+def _parameter(name: str, value: float, low: float, high: float, log: bool) -> Parameter:
+    if low == high:
+        return Parameter(name, value, low, high, None, "fixed")
+    place = None
+    if math.isfinite(low) and math.isfinite(high):
+        start, at, end = (math.log(x) if log else x / 2 for x in (low, value, high))
+        place = (at - start) / (end - start) if end > start else 0.5
+    at_bound = value in (low, high) or (place is not None and min(place, 1 - place) < NEAR_BOUND)
+    return Parameter(name, value, low, high, place, "at its bound" if at_bound else "")

@@ -1,0 +1,47 @@
+"""A study's latest failures, with those that say the same thing put together."""
+
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, Row
+
+from app.dashboard.wording import exact
+from app.db.tables import unpack
+from app.studies import activity
+from app.studies.activity import Lease
+from app.studies.points import named
+from app.studies.study import Study
+
+LATEST = 50
+MOST_KINDS = 10
+LONGEST_HEADING = 200
+
+
+class Kind(NamedTuple):
+    """Failures whose error texts begin with the same line."""
+
+    heading: str
+    failures: list[Row[Any]]  # newest first
+    parameters: str  # of the newest
+
+
+def failed_points(connection: Connection, study: Study) -> list[Kind]:
+    return _kinds(study, activity.latest_failures(connection, study, LATEST))
+
+
+def failed_attempts(connection: Connection, study: Study, leases: list[Lease]) -> list[Kind]:
+    """Of these leases, those that ran out or ended in an error."""
+    ids = [lease.id for lease in leases if lease.outcome in ("error", "expired")]
+    return _kinds(study, activity.attempts(connection, ids[:LATEST]))
+
+
+def _kinds(study: Study, failures: list[Row[Any]]) -> list[Kind]:
+    alike: dict[str, list[Row[Any]]] = {}
+    for failure in failures:
+        first_line = (failure.error or "").strip().partition("\n")[0]
+        alike.setdefault(first_line[:LONGEST_HEADING] or "No reason was given.", []).append(failure)
+    return [Kind(heading, rows, _text(study, rows[0])) for heading, rows in list(alike.items())[:MOST_KINDS]]
+
+
+def _text(study: Study, failure: Row[Any]) -> str:
+    values = named(study.settings.space, unpack(failure.x))
+    return ", ".join(f"{name} = {exact(value)}" for name, value in values.items())

@@ -1,0 +1,52 @@
+"""What a study's workers have been doing, for the dashboard. No query reads more rows as the study grows."""
+
+from typing import Any
+
+from sqlalchemy import Connection, Row, select
+
+from app.db.tables import leases, points
+from app.studies.study import Study
+
+Lease = Row[Any]
+
+_LEASE = select(*leases.c["id", "point_id", "worker", "started_at", "ended_at", "outcome"])
+
+
+def latest_leases(connection: Connection, study: Study, count: int) -> list[Lease]:
+    """Newest first."""
+    query = _LEASE.where(leases.c.study_id == study.id).order_by(leases.c.id.desc()).limit(count)
+    return list(connection.execute(query))
+
+
+def oldest_running_leases(connection: Connection, study: Study, count: int) -> list[Lease]:
+    """Those on the points that were drawn first, among which are the ones that hold the study up."""
+    if not study.leased:
+        return []
+    leased = select(points.c.id).where(points.c.study_id == study.id, points.c.status == "leased")
+    ids = connection.scalars(leased.order_by(points.c.id).limit(count)).all()
+    return list(connection.execute(_LEASE.where(leases.c.point_id.in_(ids), leases.c.ended_at.is_(None))))
+
+
+def latest_failures(connection: Connection, study: Study, count: int) -> list[Row[Any]]:
+    """The failed points, newest first."""
+    if not study.failures:
+        return []
+    query = select(*points.c["id", "x", "error", "worker", "finished_at"]).where(
+        points.c.study_id == study.id, points.c.status == "failed"
+    )
+    return list(connection.execute(query.order_by(points.c.id.desc()).limit(count)))
+
+
+def attempts(connection: Connection, lease_ids: list[int]) -> list[Row[Any]]:
+    """Leases that came to nothing, newest first, with the columns of `latest_failures`."""
+    if not lease_ids:
+        return []
+    columns = (
+        points.c.id,
+        points.c.x,
+        leases.c.error,
+        leases.c.worker,
+        leases.c.ended_at.label("finished_at"),
+    )
+    query = select(*columns).join_from(leases, points, points.c.id == leases.c.point_id)
+    return list(connection.execute(query.where(leases.c.id.in_(lease_ids)).order_by(leases.c.id.desc())))
