@@ -17,6 +17,8 @@ TOLERANCE = 1e-8
 MIN_RADIUS = 1e-10
 ORDINARY_VARIATION = 0.1  # an objective that varies less than this over the start box is tiny
 FINEST = 1e-12  # the finest detail that is sought, as a share of the variables' size
+SETTLED = 1e-7  # a point is settled to about this share of its range,
+POLISH = 1e-6  # or when the values agree to this share of ε
 VIOLATION_TOLERANCE = 1e-7  # as a share of the violation, while no point is feasible
 
 
@@ -38,24 +40,30 @@ class Accuracy:
 
     def learn(self, results: Samples, radius: float) -> None:
         """Measure a slope on the best quarter of the distinct values, so that penalties do not count."""
-        feasible = results[results.violations == 0]
-        values = np.unique(feasible.values)
+        feasible = results.violations == 0
+        values = sorted(set(results.values[feasible].tolist()))
         if len(values) < 3:
             return
-        width = np.ptp(feasible.points, axis=0).max() / (2 * radius)
+        points = results.points[feasible]
+        width = (points.max(axis=0) - points.min(axis=0)).max() / (2 * radius)
         slope = float((values[math.ceil(len(values) / 4)] - values[0]) / width)
         if not 0 < slope < math.inf:
             return
         if not self.first_slope:
-            self.first_slope, self.least_slope, self.first_value = slope, slope, float(values[0])
+            self.first_slope, self.least_slope, self.first_value = slope, slope, values[0]
         self.least_slope, self.last_slope = min(self.least_slope, slope), slope
 
-    def limits(self, settings: Settings, best: tuple[float, float], x: Array) -> tuple[float, Array]:
-        """ε for merits, and δ for each search coordinate, at the best point `x` and its rank."""
+    def limits(
+        self, settings: Settings, best: tuple[float, float], x: Array, polish: bool = False
+    ) -> tuple[float, Array]:
+        """ε for merits, and δ for each search coordinate, at the best point `x` and its rank.
+
+        At a smooth minimum, ε in the value is only √ε in the point. With `polish`, a study that has bounds or
+        constraints goes on until the point is settled too.
+        """
         space, (violation, value) = settings.space, best
         spacing = space.spacing(x)
-        sizes = np.abs(space.start[space.start != 0])
-        finest = FINEST * max(sizes.min(initial=space.radius), FINEST * space.radius)
+        finest = FINEST * max(space.smallest_start, FINEST * space.radius)
 
         if violation > 0:
             tolerance = VIOLATION_TOLERANCE * violation if violation < math.inf else TOLERANCE
@@ -64,8 +72,10 @@ class Accuracy:
         else:
             variation = max(self.first_slope, self.first_value - value) if self.first_slope else math.inf
             wanted = TOLERANCE * min(1, variation / ORDINARY_VARIATION)
+            if polish and (settings.constraints or space.bounded):
+                wanted = min(wanted, max(SETTLED * self.last_slope, POLISH * wanted))
             reachable = self.least_slope * max(finest, 16 * spacing.min()) / space.radius
-            tolerance = max(wanted, reachable, 64 * math.ulp(value))
+            tolerance = max(wanted, reachable, 16 * math.ulp(value))
 
         min_radius = settings.min_radius
         if min_radius is None:  # small enough for the values in such a box to agree to ε

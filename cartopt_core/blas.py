@@ -9,29 +9,33 @@ from typing import Any
 # The limit holds for the whole process, so the first thread in sets it and the last one out lifts it.
 _lock = threading.Lock()
 _inside = 0
-_limit: Any = None
+_lowered: list[tuple[Any, int]] = []  # libraries, and the threads that they had
 
 
 @cache
-def _libraries() -> Any:
+def _libraries() -> list[Any]:
     """Finding the loaded libraries takes milliseconds, so it is done once."""
     import scipy.linalg  # noqa: F401  (brings a BLAS of its own)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    global _inside, _limit
+    global _inside
     with _lock:
         if not _inside:
-            _limit = _libraries().limit(limits=1)
+            for library in _libraries():
+                if (threads := library.get_num_threads() or 1) > 1:
+                    _lowered.append((library, threads))
+                    library.set_num_threads(1)
         _inside += 1
     try:
         yield
     finally:
         with _lock:
             _inside -= 1
-            if not _inside:
-                _limit.restore_original_limits()
+            while _lowered and not _inside:
+                library, threads = _lowered.pop()
+                library.set_num_threads(threads)

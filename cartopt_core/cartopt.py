@@ -60,7 +60,7 @@ class CartoptMethod:
             return ending
         is_low = training_set.classify(training, self.settings.low_count)  # (b)
         centre = training.points[training.order[0]]
-        mirror = mirror_for(training.points[is_low] - centre)  # (c)
+        mirror = mirror_for(training.points[is_low] - centre, walled=_meets_constraint(training))  # (c)
         reflected = reflect(training.points - centre, mirror)
         boxes = partition(reflected, is_low)  # (d)
         level_set = open_level_set(boxes, reflected, centre, mirror, context)
@@ -78,11 +78,14 @@ class CartoptMethod:
         return sample_level_set(self.level_set, count, context.rng)
 
     def _remember(self, results: Samples) -> None:
-        self.recent = training_set.updated(self.recent, results[::-1], self.settings.batch_size)
+        newest_first = training_set.lean(results)[::-1]
+        self.recent = newest_first + self.recent if len(self.recent) else newest_first
+        if len(self.recent) > 4 * self.settings.batch_size:  # an import: keep what can join the training set
+            self.recent = training_set.updated(self.recent[:0], self.recent, self.settings.batch_size)
 
     def _update_training_set(self) -> Samples:
         training = training_set.updated(self.training, self.recent, self.settings.batch_size)
-        self.recent = Samples.of([], self.settings)
+        self.recent = self.recent[:0]
         return training
 
     def _rest_of_iteration(self, context: Context, results: Samples) -> Batch | None:
@@ -99,9 +102,9 @@ class CartoptMethod:
 
     def _next_power(self, results: Samples) -> int:
         """Merged face tests carry α over: it grows while any face shows descent."""
-        if self.tests and not self.tests.answers(results):  # streaming: they are still out
+        if self.tests and not self.tests.answers(results).size:  # streaming: they are still out
             return self.power
-        return min(self.power + 1, LAST_POWER) if self.tests.descents(results) else FIRST_POWER
+        return min(self.power + 1, LAST_POWER) if self.tests.descents(results).size else FIRST_POWER
 
     def _draw_batch(self, context: Context, level_set: LevelSet, tests: FaceTests) -> Batch:
         N, rng = self.settings.batch_size, context.rng
@@ -170,7 +173,17 @@ class CartoptMethod:
         self.previous_log_measure = snapshot["previous_log_measure"]
 
 
+def _meets_constraint(training: Samples) -> bool:
+    """Whether there are points on both sides of the constraints."""
+    if not training.constraints.size:
+        return False
+    violations = training.violations
+    return bool(violations.min() == 0 and ((violations > 0) & (violations < np.inf)).any())
+
+
 def _batch(**points: Array) -> Batch:
     """Points of each kind, in the order given."""
-    kinds = [cast(Kind, kind) for kind, rows in points.items() for _ in rows]
-    return Batch(np.vstack(list(points.values())), kinds)
+    kinds: list[Kind] = []
+    for kind, rows in points.items():
+        kinds += [cast(Kind, kind)] * len(rows)
+    return Batch(np.concatenate(list(points.values())), kinds)

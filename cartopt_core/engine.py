@@ -236,7 +236,8 @@ class Engine:
     # Points
 
     def _context(self, *stream: int) -> Context:
-        tolerance, min_radius = self._accuracy.limits(self.settings, self._rank(), self._best_x)
+        polish = not self._restart or self._run_gained()  # a run that only confirms need not
+        tolerance, min_radius = self._accuracy.limits(self.settings, self._rank(), self._best_x, polish)
         return Context(
             rng=np.random.default_rng([self.settings.seed, self._steps, *stream]),
             restart=self._restart,
@@ -261,7 +262,8 @@ class Engine:
 
     def _proposals(self, points: Array, kinds: list[Kind]) -> list[Proposal]:
         X, moved = self.space.to_user(points)
-        return [Proposal(X[i], kinds[i], points[i] if moved[i] else None) for i in range(len(points))]
+        drawn = [points[i] if was_moved else None for i, was_moved in enumerate(moved.tolist())]
+        return list(map(Proposal, X, kinds, drawn))
 
     # What others see and store
 

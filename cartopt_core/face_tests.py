@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cartopt_core.level_set import LevelSet
 from cartopt_core.partition import Partition
 from cartopt_core.results import Array
 from cartopt_core.samples import Indices, Samples
+from cartopt_core.sampling import sample_boxes
 
 FIRST_POWER, LAST_POWER = -1, 10  # α is a power of three, from 1/3 to 3¹⁰
 
@@ -28,34 +30,36 @@ class FaceTests:
     def draw(self, level_set: LevelSet, rng: np.random.Generator) -> Array:
         """A uniform point on each face."""
         box, side, axis = self.faces.T
-        reflected = rng.uniform(level_set.bounds[box, 0], level_set.bounds[box, 1])
+        reflected = sample_boxes(level_set.bounds[box], rng)
         reflected[np.arange(len(self)), axis] = level_set.bounds[box, side, axis]
         return level_set.outward(reflected)
 
-    def answers(self, results: Samples) -> Samples:
-        return results[(results.slots >= 0) & (results.slots < len(self))]
+    def answers(self, results: Samples) -> NDArray[np.intp]:
+        """The rows that answer a test."""
+        return np.flatnonzero((results.slots >= 0) & (results.slots < len(self)))
 
-    def descents(self, results: Samples) -> Samples:
-        """The answers that beat their rival. A tie does not: on a plateau it would drive α to its limit."""
-        answers = self.answers(results)
-        violations, values = self.rivals[answers.slots].T
-        better_value = (answers.violations == violations) & (answers.values < values)
-        return answers[(answers.violations < violations) | better_value]
+    def descents(self, results: Samples) -> NDArray[np.intp]:
+        """The rows that beat their rival. A tie does not: on a plateau it would drive α to its limit."""
+        rivals = self.rivals.tolist()
+        rows = [row for row in self.answers(results) if results.rank(row) < tuple(rivals[results.slots[row]])]
+        return np.array(rows, np.intp)
 
 
 def tests_for(level_set: LevelSet, boxes: Partition, reflected: Array, training: Samples) -> FaceTests:
     """A test for every problematic face."""
     faces = np.argwhere(level_set.problematic)
-    nearest = [
-        rows[[reflected[rows].argmin(axis=0), reflected[rows].argmax(axis=0)]] for rows in boxes.members
+    box, side, axis = faces.T
+    members = np.concatenate(boxes.members)
+    in_box = np.repeat(np.arange(len(level_set.counts)), level_set.counts)[:, None] == box
+    rows = members[
+        (in_box & (reflected[members[:, None], axis] == level_set.hull[box, side, axis])).argmax(axis=0)
     ]
-    rows = np.array(nearest)[tuple(faces.T)]
     return FaceTests(faces, np.column_stack([training.violations[rows], training.values[rows]]))
 
 
 def follow_descents(level_set: LevelSet, tests: FaceTests, results: Samples) -> FaceTests:
     """The paper's order: points of descent join their boxes, and only their faces stay problematic."""
-    descents = tests.descents(results)
+    descents = results[tests.descents(results)]
     faces = tests.faces[descents.slots]
     box, reflected = faces[:, 0], level_set.inward(descents.points)
     np.minimum.at(level_set.hull[:, 0], box, reflected)

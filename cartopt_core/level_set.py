@@ -49,7 +49,8 @@ class LevelSet:
         """Make every box finite, with the problematic bounds at this α."""
         ranges = np.maximum(self.hull[:, 1] - self.hull[:, 0], self.min_radius)
         placed = self.hull + alpha * OUTWARD[:, None] * ranges[:, None]  # equations (5) and (6)
-        self.bounds = np.where(self.problematic, np.clip(placed, *self.limits), self.bounds)
+        least, most = self.limits
+        self.bounds = np.where(self.problematic, np.minimum(np.maximum(placed, least), most), self.bounds)
         self._keep_min_radius()
         self._replace_singletons(previous_log_measure, low_count)
 
@@ -66,6 +67,8 @@ class LevelSet:
         lone finite point would never shrink.
         """
         single = self.counts == 1
+        if not single.any():
+            return
         if single.all():
             share = previous_log_measure - math.log(low_count)
         else:
@@ -77,14 +80,24 @@ class LevelSet:
 
 def open_level_set(boxes: Partition, reflected: Array, centre: Array, mirror: Array, at: Context) -> LevelSet:
     """The level set as the partition of the `reflected` points leaves it. `close` makes it finite."""
-    bounds = np.stack([boxes.lower, boxes.upper], axis=1)
-    hull = np.array([(reflected[rows].min(axis=0), reflected[rows].max(axis=0)) for rows in boxes.members])
+    bounds = np.array([boxes.lower, boxes.upper]).swapaxes(0, 1).copy()
     counts = np.array([len(rows) for rows in boxes.members], np.int64)
+    low, firsts = reflected[np.concatenate(boxes.members)], counts.cumsum() - counts
+    hull = (
+        np.array([np.minimum.reduceat(low, firsts), np.maximum.reduceat(low, firsts)]).swapaxes(0, 1).copy()
+    )
     problematic = np.isinf(bounds) & (counts > 1)[:, None, None]
 
     H = householder(mirror)
-    min_radius = (np.abs(H) * at.min_radius).max(axis=1).clip(min=at.min_radius.min())
-    ends = np.clip([at.lower - centre, at.upper - centre], -FAR, FAR)[:, None] * H
+    min_radius = np.maximum((np.abs(H) * at.min_radius).max(axis=1), at.min_radius.min())
+    return LevelSet(centre, mirror, bounds, hull, counts, problematic, min_radius, _limits(H, centre, at))
+
+
+def _limits(H: Array, centre: Array, at: Context) -> Array:
+    """The reflected box around the bounds, and a little more."""
+    ends = np.array([at.lower, at.upper])
+    if np.isinf(ends).all():
+        return ends
+    ends = np.clip(ends - centre, -FAR, FAR)[:, None] * H
     limits = np.array([ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)])
-    limits += OVERHANG * OUTWARD[:, None] * (limits[1] - limits[0])
-    return LevelSet(centre, mirror, bounds, hull, counts, problematic, min_radius, limits)
+    return limits + OVERHANG * OUTWARD[:, None] * (limits[1] - limits[0])

@@ -1,11 +1,13 @@
 """Section 5: the CART partition, which separates low points from high ones by cuts across the axes."""
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cartopt_core.results import Array
+from cartopt_core.tree import grow
 
 
 class Partition(NamedTuple):
@@ -22,43 +24,45 @@ def partition(points: Array, is_low: NDArray[np.bool_]) -> Partition:
     scikit-learn computes in float32 and will not cut between values closer than 1e-7, so the tree is grown on
     each column's ranks. Every cut is then put midway between the two points that it separates.
     """
-    ranks = _ranks(points)
-    tree = _grow(ranks, is_low)
-    left, right, axes, thresholds = tree.children_left, tree.children_right, tree.feature, tree.threshold
-    endless = np.full(points.shape[1], np.inf)
-    nodes, leaves = [(0, np.arange(len(points)), -endless, endless)], []
+    ranks = _ranks(points, is_low)
+    tree = grow(ranks, is_low)
+    left, right, axes = tree.children_left.tolist(), tree.children_right.tolist(), tree.feature.tolist()
+    thresholds, has_low = tree.threshold.tolist(), (tree.value[:, 0, -1] > 0).tolist()
+    n = points.shape[1]
+    nodes, leaves = [(0, np.arange(len(points)), [-math.inf] * n, [math.inf] * n)], []
     while nodes:
         node, rows, lower, upper = nodes.pop()
-        members = rows[is_low[rows]]
-        if not len(members):
-            continue
         if left[node] < 0:
-            leaves.append((lower, upper, members))
+            leaves.append((lower, upper, rows[is_low[rows]]))
             continue
         axis = axes[node]
-        goes_left = ranks[rows, axis] <= thresholds[node]
-        below, above = rows[goes_left], rows[~goes_left]
-        cut_upper, cut_lower = upper.copy(), lower.copy()
-        cut_upper[axis] = cut_lower[axis] = points[below, axis].max() / 2 + points[above, axis].min() / 2
-        nodes += [(right[node], above, cut_lower, upper), (left[node], below, lower, cut_upper)]
-    lowers, uppers, all_members = zip(*leaves, strict=True)
-    return Partition(np.array(lowers), np.array(uppers), list(all_members))
+        goes_left = ranks[:, axis][rows] <= thresholds[node]
+        below, above, column = rows[goes_left], rows[~goes_left], points[:, axis]
+        before, after = column[below], column[above]
+        cut = before[before.argmax()] / 2 + after[after.argmin()] / 2
+        if has_low[right[node]]:
+            nodes.append((right[node], above, [*lower[:axis], cut, *lower[axis + 1 :]], upper))
+        if has_low[left[node]]:
+            nodes.append((left[node], below, lower, [*upper[:axis], cut, *upper[axis + 1 :]]))
+    lowers, uppers, members = zip(*leaves, strict=True)
+    return Partition(np.array(lowers), np.array(uppers), list(members))
 
 
-def _ranks(points: Array) -> NDArray[np.float32]:
-    """Each column's values replaced by 0, 1, 2, ..., equal values sharing a rank."""
-    order, columns = np.argsort(points, axis=0), np.arange(points.shape[1])
-    ascending = points[order, columns]
-    ranks = np.zeros(points.shape, np.float32, order="F")
-    ranks[order[1:], columns] = np.cumsum(ascending[1:] > ascending[:-1], axis=0)
-    return ranks
+def _ranks(points: Array, is_low: NDArray[np.bool_]) -> NDArray[np.float32]:
+    """Each column's values replaced by 0, 1, 2, ..., equal values sharing a rank.
 
-
-def _grow(ranks: NDArray[np.float32], is_low: NDArray[np.bool_]) -> Any:
-    # Imported late: it takes a second, which commands that never search should not pay.
-    from sklearn import config_context
-    from sklearn.tree import DecisionTreeClassifier
-
-    with config_context(skip_parameter_validation=True):
-        classifier = DecisionTreeClassifier(criterion="entropy", random_state=0)
-        return classifier.fit(ranks, is_low, check_input=False).tree_
+    So do high points with no low point between them. The best cut never falls there, and the tree grows
+    twice as fast for not trying.
+    """
+    columns = np.ascontiguousarray(points.T)
+    order = columns.argsort()
+    places = order + np.arange(0, columns.size, len(points))[:, None]  # in the flattened columns
+    ascending = columns.take(places)
+    rises = ascending[:, 1:] > ascending[:, :-1]
+    apart = is_low.take(order)  # low, or tied with a point that might be
+    if not rises.all():
+        apart[:, 1:] |= ~rises
+        apart[:, :-1] |= ~rises
+    ranks = np.zeros(columns.size, np.float32)
+    ranks[places[:, 1:]] = (rises & (apart[:, 1:] | apart[:, :-1])).cumsum(axis=1, dtype=np.int32)
+    return ranks.reshape(columns.shape).T

@@ -11,6 +11,8 @@ Array = NDArray[np.float64]
 Kind = Literal["start", "initial", "sample", "face_test"]
 Direction = Literal["minimize", "maximize"]
 
+_NEGATIVE_ZERO = bytes(7) + b"\x80"
+
 
 class Proposal(NamedTuple):
     """A point to evaluate."""
@@ -37,7 +39,8 @@ Recall = Callable[[Sequence[bytes]], Mapping[bytes, Result | None]]
 
 def key(x: Array) -> bytes:
     """Equal for equal points. Adding zero turns -0.0 into 0.0."""
-    return (x + 0.0).astype("<f8").tobytes()
+    data = x.astype("<f8", copy=False).tobytes()
+    return (x + 0.0).astype("<f8").tobytes() if _NEGATIVE_ZERO in data else data
 
 
 def worst(direction: Direction) -> float:
@@ -47,7 +50,7 @@ def worst(direction: Direction) -> float:
 
 def violation(constraints: Sequence[float]) -> float:
     """The total by which constraint values exceed zero."""
-    return sum((c for c in constraints if c > 0), 0.0)
+    return sum([c for c in constraints if c > 0], 0.0)
 
 
 def rank(result: Result, direction: Direction) -> tuple[float, float]:

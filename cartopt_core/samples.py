@@ -46,7 +46,7 @@ class Samples:
         return len(self.values)
 
     def __getitem__(self, rows: slice | NDArray[Any] | list[int]) -> Self:
-        return type(self)(*(column[rows] for column in self._columns()))
+        return type(self)(*[column[rows] for column in self._columns()])
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*map(np.concatenate, zip(self._columns(), other._columns(), strict=True)))
@@ -54,6 +54,8 @@ class Samples:
     @cached_property
     def violations(self) -> Array:
         """The total by which constraints exceed zero. It is +inf exactly where the value is."""
+        if not self.constraints.shape[1]:
+            return np.where(self.values < np.inf, 0, np.inf)
         with np.errstate(over="ignore"):
             total = np.minimum(np.maximum(self.constraints, 0).sum(axis=1), np.finfo(float).max)
         return np.where(self.values < np.inf, total, np.inf)
@@ -61,6 +63,8 @@ class Samples:
     @cached_property
     def order(self) -> Indices:
         """Rows from best to worst: by violation, then by value. Ties stay in row order."""
+        if not self.constraints.shape[1]:
+            return self.values.argsort(kind="stable")
         return np.lexsort((self.values, self.violations))
 
     def rank(self, row: int) -> tuple[float, float]:

@@ -84,7 +84,8 @@ def minimize(
 def _result(optimizer: Optimizer, batches: int) -> "OptimizeResult[Any]":
     from scipy.optimize import OptimizeResult  # slow to import
 
-    result: OptimizeResult[Any] = OptimizeResult(x=optimizer.best_x, fun=optimizer.best_value)
+    result: OptimizeResult[Any] = OptimizeResult()
+    result.update(x=optimizer.best_x, fun=optimizer.best_value)
     result.update(nfev=optimizer.evaluations, nit=batches, seed=optimizer.seed)
     if constraints := optimizer.best_constraints:
         result.update(constraints=np.array(constraints), maxcv=max(0.0, *constraints))

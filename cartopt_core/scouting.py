@@ -15,6 +15,6 @@ def scout(context: Context, count: int, effort_spent: float) -> Array:
     rng = context.rng
     powers = rng.uniform(NEAREST, FARTHEST, count) * min(1, 0.1 + effort_spent)
     radii = context.radius * 10 ** np.where(rng.random(count) < 1 / 3, 0, powers)[:, None]
-    return rng.uniform(
-        np.maximum(context.start - radii, context.lower), np.minimum(context.start + radii, context.upper)
-    )
+    lower = np.maximum(context.start - radii, context.lower)
+    upper = np.minimum(context.start + radii, context.upper)
+    return rng.uniform(lower, upper, size=lower.shape)

@@ -37,7 +37,8 @@ class Space:
 
     `names`, `low`, `high`, `log`, `integer` and `x0` have an entry for every variable. `origin`, `scale`,
     `start`, `lower` and `upper` have one for each variable in `free`: the variable, or its log10, is
-    `origin + scale * point`. With `own_units` that map is the identity, if the radii allow it.
+    `origin + scale * point`. `own_units` is for real variables without bounds: that map is then the
+    identity, if the radii allow it.
     """
 
     def __init__(self, parameters: Sequence[Parameter], own_units: bool = False) -> None:
@@ -58,26 +59,31 @@ class Space:
 
         self.free = np.flatnonzero(self._least < self._most)
         self._log, self._integer = self.log[self.free], self.integer[self.free]
+        self._has_log = bool(self._log.any())
         start = self._warp(self.x0[self.free])
         # Half a step beyond an integer's bounds gives its first and last value their full share.
         lower = self._warp(self._least[self.free] - self._integer / 2)
         upper = self._warp(self._most[self.free] + self._integer / 2)
         reach = np.maximum(start - lower, upper - start)
-        radii = np.array([_radius(parameters[j], r) for j, r in zip(self.free, reach, strict=True)])
+        radii = np.array([_radius(parameters[j], r) for j, r in zip(self.free.tolist(), reach, strict=True)])
 
-        if own_units and np.ptp(radii) == 0 and ORDINARY_RADII[0] <= radii[0] <= ORDINARY_RADII[1]:
+        self._plain = own_units and np.ptp(radii) == 0 and ORDINARY_RADII[0] <= radii[0] <= ORDINARY_RADII[1]
+        if self._plain:
             self.radius = float(radii[0])
             self.origin, self.scale = np.zeros_like(start), np.ones_like(start)
         else:
             self.radius = DEFAULT_RADIUS
             self.origin, self.scale = start, radii / DEFAULT_RADIUS
         self.start = (start - self.origin) / self.scale
+        # A start much nearer to zero than the radius hints at a variable of that size.
+        self.smallest_start = float(np.abs(self.start[self.start != 0]).min(initial=self.radius))
         has_lower = np.isfinite(self.low[self.free]) | (self._log & self._integer)
         with np.errstate(over="ignore"):
             self.lower = np.where(has_lower, (lower - self.origin) / self.scale, -np.inf)
             self.upper = np.where(
                 np.isfinite(self.high[self.free]), (upper - self.origin) / self.scale, np.inf
             )
+        self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
 
     def contains(self, X: Array) -> NDArray[np.bool_]:
         """Which rows are inside the bounds, with integers whole and logarithms defined."""
@@ -86,17 +92,19 @@ class Space:
 
     def to_search(self, X: Array) -> Array:
         """Rows of variables, in search coordinates."""
-        return (self._warp(X[:, self.free]) - self.origin) / self.scale
+        return X if self._plain else (self._warp(X[:, self.free]) - self.origin) / self.scale
 
     def to_user(self, points: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The nearest allowed variables to each point, and whether a bound or rounding moved it."""
+        if self._plain:
+            return points + 0.0, np.zeros(len(points), bool)
         with np.errstate(over="ignore"):
             exact = self.origin + self.scale * points
-            if self._log.any():  # as a factor on the start, so that the start itself comes back bit for bit
+            if self._has_log:  # as a factor on the start, so that the start itself comes back bit for bit
                 logs = self._log
                 exact[:, logs] = self.x0[self.free[logs]] * 10 ** (self.scale[logs] * points[:, logs])
         least, most = self._least[self.free], self._most[self.free]
-        allowed = np.clip(np.where(self._integer, np.round(exact), exact), least, most)
+        allowed = np.where(self._integer, exact.round(), exact).clip(least, most)
         allowed = np.where(points <= self.lower, least, np.where(points >= self.upper, most, allowed))
         X = np.tile(self.x0, (len(points), 1))
         X[:, self.free] = allowed
@@ -104,29 +112,37 @@ class Space:
 
     def steps(self, x: Array) -> Array:
         """The distance from `x` to the next integer along each search coordinate; 0 for real variables."""
+        if self._plain:
+            return np.zeros(len(x))
         at = x[self.free]
-        return np.where(self._integer, self._warp(at + 1) - self._warp(at), 0) / self.scale
+        return (self._warp(at + 1) - self._warp(at)) * self._integer / self.scale
 
     def spacing(self, x: Array) -> Array:
         """The distance from `x` to the next float along each search coordinate."""
-        own = np.where(self._log, np.spacing(1.0), np.spacing(np.abs(x[self.free]))) / self.scale
-        return np.maximum(own, np.spacing(np.abs(self.to_search(x[None])[0])))
+        at = x[self.free]
+        if self._plain:
+            return np.spacing(np.abs(at))
+        own = np.spacing(np.where(self._log, 1, np.abs(at))) / self.scale
+        return np.maximum(own, np.spacing(np.abs(self._warp(at) - self.origin) / self.scale))
 
     def neighbours(self, x: Array) -> Array:
         """The allowed points that differ from `x` by one in one integer."""
         moves = np.eye(len(x))[self.free[self._integer]]
         X = np.vstack([x - moves, x + moves])
-        return X[self.contains(X)]
+        return np.compress(self.contains(X), X, axis=0)
 
     def at_float_limit(self, x: Array) -> bool:
         """Whether a variable has run to the end of the floats on a side that has no bound."""
+        if self._plain:
+            return bool(np.abs(x).max() >= LARGEST_REAL)
         below = (x <= self._least) & np.isinf(self.low) & ~(self.log & self.integer)
         return bool((below | ((x >= self._most) & np.isinf(self.high))).any())
 
     def size(self) -> float:
         """How many points there are: infinitely many, unless every free variable is an integer."""
-        counts = (self._most - self._least + 1)[self.free]
-        return math.prod(counts.tolist()) if self._integer.all() else math.inf
+        if not self._integer.all():
+            return math.inf
+        return float(math.prod((self._most - self._least + 1)[self.free].tolist()))
 
     def every_point(self) -> Array:
         """All the points of a space whose size is small."""
@@ -134,7 +150,7 @@ class Space:
         return np.array(list(itertools.product(*axes)))
 
     def _warp(self, values: Array) -> Array:
-        return np.log10(values, where=self._log, out=values.astype(float)) if self._log.any() else values
+        return np.log10(values, where=self._log, out=values.astype(float)) if self._has_log else values
 
 
 def _start(p: Parameter) -> float:

@@ -12,16 +12,11 @@ def updated(training: Samples, new: Samples, batch_size: int) -> Samples:
     Both sets list their newest point first, and so does the result. A point that is there twice, as
     happens in corners and with integers, counts once.
     """
-    joined = _lean(new) + _lean(training)
-    n = joined.points.shape[1]
-    rows = np.ascontiguousarray(joined.points + 0.0).view(f"V{8 * n}").ravel()
-    distinct = joined[np.sort(np.unique(rows, return_index=True)[1])]
-
-    best = distinct.order[: 2 * batch_size]
-    age = np.arange(len(distinct))
-    age[best] = -1
-    full_size = max(2 * batch_size, 2 * (n - 1) * batch_size)
-    return distinct[np.sort(np.argsort(age, kind="stable")[:full_size])]
+    joined = _without_repeats(new + training if len(training) else new)
+    full_size = max(2 * batch_size, 2 * (joined.points.shape[1] - 1) * batch_size)
+    is_other = np.ones(len(joined), bool)
+    is_other[joined.order[: 2 * batch_size]] = False
+    return joined[np.flatnonzero(~is_other | (is_other.cumsum() <= full_size - 2 * batch_size))]
 
 
 def classify(training: Samples, low_count: int) -> NDArray[np.bool_]:
@@ -31,8 +26,16 @@ def classify(training: Samples, low_count: int) -> NDArray[np.bool_]:
     return is_low & (training.values < np.inf)
 
 
-def _lean(samples: Samples) -> Samples:
+def _without_repeats(samples: Samples) -> Samples:
+    first = np.sort(samples.points[:, 0])
+    if (first[1:] > first[:-1]).all():  # the usual case, and quick to see
+        return samples
+    rows = np.ascontiguousarray(samples.points + 0.0).view(f"V{8 * samples.points.shape[1]}").ravel()
+    return samples[np.sort(np.unique(rows, return_index=True)[1])]
+
+
+def lean(samples: Samples) -> Samples:
     """Without what the method never looks at: where a point was drawn, and its separate constraints."""
-    total = samples.violations[:, None][:, : samples.constraints.shape[1]]
-    slots = np.full_like(samples.ids, -1)
+    total = samples.violations[:, None] if samples.constraints.shape[1] else samples.constraints
+    slots = np.full(len(samples), -1, np.int64)
     return Samples(samples.ids, samples.points, samples.points, samples.values, total, slots)
