@@ -78,6 +78,7 @@ class Coordinator:
                 while self._signal is None and (self._wants_points or self._running or self._courier.is_busy):
                     self._ask()
                     self._handle_events(TICK_SECONDS)
+                self._handle_events(0)  # The courier's last word.
             finally:
                 self._wind_up()
         if self._signal is not None:
@@ -90,6 +91,10 @@ class Coordinator:
     @property
     def _wants_points(self) -> bool:
         return not (self._finished or self._error or self._probation.has_failed)
+
+    @property
+    def _holds_only_failures(self) -> bool:
+        return bool(self._probation.held) and not self._running
 
     def _leases(self) -> set[int]:
         return self._running | self._probation.held.copy().keys() | self._courier.ids
@@ -114,12 +119,11 @@ class Coordinator:
         free = self._pool.size - len(self._running) - len(self._courier.ids)
         if self._asker or free <= 0 or not self._wants_points or self._courier.has_backlog:
             return
-        is_stalled = self._probation.held and not self._running
         ask = partial(
             Study.ask,
             count=free,
             # On probation the worker has to learn soon that there is nothing else to try.
-            wait=WAIT_SECONDS if self._probation.passed else 0 if is_stalled else 1,
+            wait=WAIT_SECONDS if self._probation.passed else 0 if self._holds_only_failures else 1,
             worker=self._name,
             lease_seconds=None if self._config["lease_seconds"] else LEASE_SECONDS,
             request_id=uuid4().hex,
@@ -147,7 +151,11 @@ class Coordinator:
     def _received(self, batch: Batch) -> None:
         self._asker = None
         for point in batch:
-            if point.id in self._leases():
+            if (
+                point.id in self._running
+                or point.id in self._probation.held
+                or self._courier.settles(point.id)
+            ):
                 continue  # Its lease ran out, and it has come back to us.
             if point.id in self._probation.errors:
                 self._failed(point, self._probation.errors.pop(point.id))
@@ -155,13 +163,7 @@ class Coordinator:
                 self._evaluate(point)
         if batch.status == "finished":
             self._finish()
-        elif (
-            not batch
-            and self._probation.held
-            and not self._running
-            and self._wants_points
-            and not self._is_leaving
-        ):
+        elif not batch and self._holds_only_failures and self._wants_points and not self._is_leaving:
             ids = {point.id for point in self._probation.let_go()}
 
             def step_back() -> Point | None:

@@ -66,6 +66,11 @@ class Courier:
     def is_busy(self) -> bool:
         return bool(self._parcels) and self._thread.is_alive()
 
+    def settles(self, point: int) -> bool:
+        """Whether a value for this point is on its way, as opposed to nothing or a request to retry it."""
+        with self._changed:
+            return any(parcel.result["id"] == point and "value" in parcel.result for parcel in self._parcels)
+
     def send(self, result: Json, params: Json) -> None:
         with self._changed:
             self._parcels.append(_Parcel(result, params, save_at=time.monotonic() + OVERDUE_SECONDS))
@@ -136,14 +141,12 @@ class Courier:
                     parcel.path = parcel.path.replace(parcel.path.with_suffix(".refused"))
         place = parcel.path or "this log"
         log.warning("The result of point %d was refused, and is kept in %s. %s", point, place, refusal)
-        if is_final:
-            with suppress(RefusedError):
-                reason = f"Its result was refused: {refusal}"
-                self._link.call(lambda study: study.tell(point, error=reason, worker=self._worker))
-        else:
-            self._report(refusal)
         with self._changed:
             self._parcels.remove(parcel)
+            if not is_final:
+                self._report(refusal)
+            elif "value" in parcel.result and refusal.status != 404:
+                self.send({"id": point, "error": f"Its result was refused: {refusal}"}, parcel.params)
 
     def _save(self, parcel: _Parcel) -> None:
         parcel.save_at = math.inf

@@ -8,6 +8,7 @@ its outcome. Any answer may be a SetupError instead.
 import io
 import os
 import pickle
+import select
 import signal
 import sys
 from contextlib import suppress
@@ -46,7 +47,10 @@ def main() -> None:
             objective = _load(*pickle.load(requests))
             answer(None)
             while True:
-                answer(objective(pickle.load(requests)))
+                outcome = objective(pickle.load(requests))
+                if outcome.error and _nobody_reads_prints():  # The failure may be that of a `print`.
+                    raise SetupError("Standard error has been closed.")
+                answer(outcome)
         except SetupError as error:
             answer(error)
 
@@ -59,6 +63,14 @@ def _take_standard_streams() -> tuple[io.BufferedReader, io.BufferedWriter]:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
     return streams
+
+
+def _nobody_reads_prints() -> bool:
+    if sys.platform == "win32":
+        return False
+    stream = select.poll()
+    stream.register(2, 0)
+    return any(events & (select.POLLERR | select.POLLHUP) for _, events in stream.poll(0))
 
 
 def _load(search_path: list[str], loader: bytes) -> Objective:

@@ -26,8 +26,8 @@ def client(sqlite_server):
 class Proxy(ThreadingHTTPServer):
     """Serves `target` under a path prefix.
 
-    `meddle(action)` may return "refuse" (503), "deny" (401), "fault" (the service's own 500)
-    or "lose" (forward the request, then drop the answer).
+    `meddle(action)` may return "refuse" (503), "deny" (401), "fault" (the service's own 500),
+    "lose" (forward the request, then drop the answer) or an event that the answer waits for.
     """
 
     def __init__(self, target):
@@ -51,6 +51,8 @@ class Forwarder(BaseHTTPRequestHandler):
         url = self.server.target + self.path.removeprefix("/prefix")
         headers = {"Content-Type": self.headers.get("Content-Type", "")}
         answer = self.server.http.request(self.command, url, content=body, headers=headers)
+        if isinstance(fate, threading.Event):
+            fate.wait()
         if fate == "fault":
             problem = {"Content-Type": "application/problem+json"}
             answer = httpx.Response(500, headers=problem, json={"detail": "The server has a fault."})

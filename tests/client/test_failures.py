@@ -1,9 +1,12 @@
 """Evaluations that fail, and set-ups that cannot work."""
 
+import subprocess
+import threading
+
 import pytest
 
 from tests.client.project import until_dead
-from tests.processes import wait_until
+from tests.processes import CARTOPT, clean_environment, wait_until
 
 AT_START = "if (a, b) == (0.5, 0.5): "
 
@@ -46,6 +49,37 @@ def test_a_point_that_always_crashes_is_retried_only_so_often(project, sqlite_se
     [failed] = client.study(project.name).points("failed")
     assert (failed["x"], failed["attempts"]) == ([0.5, 0.5], 3)
     assert len(project.calls()) == 12 + 2 + 1
+
+
+def test_a_point_may_come_back_before_its_failure_is_acknowledged(project, proxy, client):
+    project.write(
+        AT_START + "\n    if first('once'): gate('go'); raise OSError",
+        "on_failure = 'retry'",
+        max_evaluations=2,
+    )
+    worker = project.worker(proxy, 2)
+    project.until_calls(2)
+    wait_until(lambda: client.study(project.name).read()["evaluations"])
+    answer = threading.Event()
+    proxy.meddle = lambda action: action == "tell" and answer
+    project.touch("go")
+    project.until_calls(3)
+    answer.set()
+    worker.ends()
+    assert [point["attempts"] for point in client.study(project.name).points("done")] == [2, 1]
+
+
+def test_a_print_to_a_closed_pipe_marks_no_point_infeasible(project, sqlite_server, client):
+    project.write("if not first('one'): gate('go'); print('chatter')", max_evaluations=4)
+    words = [CARTOPT, "worker", "study.toml", "--server", sqlite_server.url]
+    with subprocess.Popen(
+        words, cwd=project.folder, stderr=subprocess.PIPE, env=clean_environment()
+    ) as worker:
+        project.until_calls(2)
+        worker.stderr.close()
+        project.touch("go")
+    study = client.study(project.name).read()
+    assert (study["evaluations"], study["failures"], study["leased"]) == (1, 0, 0)
 
 
 @pytest.mark.parametrize(

@@ -21,15 +21,18 @@ def strand(project, proxy, count):
     proxy.meddle = lambda action: None
 
 
-def test_a_killed_server_is_ridden_out(project, start_server, database):
-    server = start_server(database)
+@pytest.mark.parametrize("victim", ["server", "database"])
+def test_a_crash_is_ridden_out(project, start_server, request, victim):
+    postgres = request.getfixturevalue("own_postgres") if victim == "database" else None
+    server = start_server(postgres.url if postgres else project.folder / "cartopt.db")
     project.write("gate('go')", max_evaluations=12)
     worker = project.worker(server, 2)
     project.until_calls(2)
-    server.kill()
+    (postgres.crash if postgres else server.kill)()
     project.touch("go")
     wait_until(lambda: len(project.spooled()) == 2)
-    server.start()
+    worker.until_says("Trying again")
+    (postgres or server).start()
     assert "answers again" in worker.ends().err
     assert len(project.calls()) == Client(server.url).study(project.name).read()["evaluations"] == 12
     assert not project.spooled()

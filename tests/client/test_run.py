@@ -4,6 +4,7 @@ import json
 import os
 import pty
 import re
+import shutil
 import subprocess
 import termios
 from contextlib import suppress
@@ -17,7 +18,7 @@ from cartopt_client import CartoptError
 from cartopt_client.study_file import read_study_file
 from tests.processes import CARTOPT, wait_until
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "discontinuous" / "study.toml"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "discontinuous"
 
 
 @pytest.fixture
@@ -38,9 +39,12 @@ def spend(study):
 
 
 def test_the_example_on_a_terminal(tmp_path):
+    shutil.copytree(EXAMPLE, tmp_path / "example")
+    file = tmp_path / "example" / "study.toml"
+    file.write_text("target = 0.01\nseed = 1\n" + file.read_text())  # The same search, cut short.
     reader, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 120))
-    words = [CARTOPT, "run", EXAMPLE, "--workers", "4"]
+    words = [CARTOPT, "run", file, "--workers", "4"]
     with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, stderr=terminal, text=True) as run:
         os.close(terminal)
         screen = b""
@@ -51,7 +55,7 @@ def test_the_example_on_a_terminal(tmp_path):
     assert run.returncode == 0
     assert re.search(rb"\rdiscontinuous: \d+ evaluations .*best", screen)
     assert b"stream" not in screen
-    assert [float(x) for x in re.findall(r"x[12] += (\S+)", answer)] == pytest.approx([1, 1], abs=1e-4)
+    assert [float(x) for x in re.findall(r"x[12] += (\S+)", answer)] == pytest.approx([1, 1], abs=0.03)
 
 
 def test_a_killed_run_goes_on_at_once_and_prints_clean_json(project):
