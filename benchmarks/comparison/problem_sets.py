@@ -7,11 +7,10 @@ import numpy as np
 
 from benchmarks.comparison import hard_problems
 from benchmarks.comparison.problem import Problem
+from benchmarks.paper_problems import PROBLEMS
 
 
 def paper() -> list[Problem]:
-    from benchmarks.paper_problems import PROBLEMS
-
     return [Problem(p.name, p.f, np.array(p.x0, dtype=float), p.minimum) for p in PROBLEMS]
 
 

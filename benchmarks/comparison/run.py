@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from benchmarks.comparison.problem import TARGET_ERROR, WORKERS, Problem
@@ -16,6 +17,7 @@ class Outcome(NamedTuple):
     rounds: int
     error: float
     seconds: float
+    stops: Sequence[tuple[str, int, float]] = ()  # our methods': reason, evaluations, what pycma then gained
 
 
 class Finished(Exception):

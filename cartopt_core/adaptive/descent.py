@@ -56,9 +56,7 @@ class Landscape:
                     break
             # A minimum that is still moving as it cools is uncertain along that move.
             widths = tuning.STAGE_WIDTH / np.sqrt(curvatures + tuning.WIDEST**-2)
-            factor = np.linalg.qr(
-                np.vstack([(directions * widths).T, tuning.STRIDE * (h - start)[1:]]), "r"
-            ).T
+            factor = np.linalg.qr(np.vstack([(directions * widths).T, tuning.STRIDE * (h - start)[1:]])).R.T
             yield Stage(h[1:], factor * np.sign(factor.diagonal()), temperature)
             if temperature < coldest or not h[1:] @ self.tether @ h[1:] < n:
                 return

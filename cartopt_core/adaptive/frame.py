@@ -74,7 +74,8 @@ def orthogonal_normal(rng: np.random.Generator, count: int, n: int) -> Array:
         return np.empty((0, n))
     bases, triangles = np.linalg.qr(rng.normal(size=(-(-count // size), n, size)))
     directions = bases * np.sign(triangles.diagonal(axis1=1, axis2=2))[:, None, :]
-    return directions.transpose(0, 2, 1).reshape(-1, n)[:count] * np.sqrt(rng.chisquare(n, (count, 1)))
+    lengths = np.sqrt(rng.chisquare(n, (count, 1)))
+    return np.asarray(directions.transpose(0, 2, 1).reshape(-1, n)[:count] * lengths)
 
 
 class _Rates(NamedTuple):

@@ -27,14 +27,13 @@ FAR_LIMIT = 100  # deviations, beyond which a bound or constraint is left out
 @dataclass
 class Guide:
     visited: Array  # the latest points other than probes: the model is believed near them
-    values: Array = field(
-        default_factory=lambda: np.empty(0)
-    )  # theirs, and those of probes that did no better
+    values: Array = field(default_factory=lambda: np.empty(0))  # of the latest of those
     model: Model | None = None
     probes: Probes | None = None  # those in the open batch
     spread: float = 0.0
     jump: float = math.inf
     reach: float = 1.0
+    credit: float = 1.0  # how often probes have paid of late
 
     def probe_count(self) -> int:
         return len(self.probes.points) if self.probes else 0
@@ -42,10 +41,10 @@ class Guide:
     def review(self, probed: Samples, others: Samples, gain: float) -> Frame | None:
         """Take in a batch's results. If the probes confirm a stage, that is the new frame."""
         self.visited = np.vstack([self.visited, others.points])[-round(tuning.REACH_POINTS) :]
-        high = probed.values[probed.values > others.values.min(initial=math.inf)]
-        self.values = np.concatenate([self.values, high, others.values])[-LIKE_VALUES:]
+        self.values = np.append(self.values, others.values)[-LIKE_VALUES:]
         self.jump = jump_height(self.values, self.jump)
-        near_side = others[others.values < self.values.min(initial=math.inf) + self.jump / 2]
+        ceiling = self.values.min(initial=math.inf) + self.jump / 2
+        near_side = others[others.values < ceiling]
         if len(near_side) >= 3:
             values = np.sort(near_side.values)
             self.spread = float(values[int(tuning.SPREAD_SHARE * len(values))] - values[0])
@@ -61,8 +60,14 @@ class Guide:
         better = near_side[near_side.order[: len(others) // 2]]
         batch_error = np.abs(better.values - self.model(better.points)).mean() if len(better) else 0
         least_spread = max(tuning.LEAP_GAIN * gain, tuning.LEAP_BATCH_ERROR * batch_error)
+        if (
+            self.probes.near_wall
+            and (probed.values >= ceiling).sum() + len(others) - len(near_side) < tuning.WALL_HITS
+        ):
+            least_spread = math.inf  # the wall is further off than it seemed
         errors = np.abs(probed.values - self.model(probed.points))
         leap = self.probes.leap(probed.slots, errors, mine <= theirs[len(theirs) // 5], least_spread)
+        self.credit += tuning.CREDIT_RATE * (bool(leap or mine.min() <= theirs[0]) - self.credit)
         if leap is None:
             return None
         frame, self.spread = leap
@@ -87,7 +92,8 @@ class Guide:
             coldest = max(coldest, tuning.COOLING ** (1 - tuning.WALL_STAGES))
         stages = self._descend(model, limits, coldest, context, usable.points[usable.order[0]])
         if stages and all(np.isfinite(s.centre).all() and (s.axes.diagonal() > 0).all() for s in stages):
-            self.probes = Probes.along(stages, model, most, bool(len(walls) + len(constraints)), context.rng)
+            most = max(2, math.ceil(most * min(1, self.credit / tuning.FULL_CREDIT)))
+            self.probes = Probes.along(stages, model, most, bool(len(walls)), context.rng)
 
     def _walls(self, frame: Frame, memory: Samples, ceiling: float) -> Array:
         Z = frame.inward(memory.points)
@@ -101,7 +107,7 @@ class Guide:
     def _descend(
         self, model: Model, limits: Array, coldest: float, context: Context, whole: Array
     ) -> list[Stage]:
-        """With integers, twice: the second time they are pinned to the whole numbers nearest the first minimum."""
+        """With integers, twice: the second time they are pinned where the first minimum rounds to."""
         frame, n = model.frame, len(whole)
         Z = frame.inward(self.visited)
         scatter = (Z.T @ Z / max(len(Z), 1) * (1 + 1e-9 * np.eye(n)) + np.eye(n)) / 2
@@ -125,7 +131,7 @@ class Guide:
             "values": pack(self.values),
             "model": self.model and self.model.snapshot(),
             "probes": self.probes and pack_fields(self.probes),
-            "numbers": pack(np.array([self.spread, self.jump, self.reach])),
+            "numbers": pack(np.array([self.spread, self.jump, self.reach, self.credit])),
         }
 
     @classmethod

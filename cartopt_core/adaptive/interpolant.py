@@ -32,7 +32,7 @@ def interpolate(frame: Frame, recent: Samples) -> Interpolant | None:
     squares, across = (nodes * nodes).sum(axis=1), -2 * nodes.T
 
     def kernel(rows: Array) -> Array:
-        distance = rows @ across  # in place from here on: this is most of the interpolant's time
+        distance: Array = rows @ across  # in place from here on: this is most of the interpolant's time
         distance += squares
         distance += (rows * rows).sum(axis=1)[:, None]
         np.sqrt(np.abs(distance, out=distance), out=distance)

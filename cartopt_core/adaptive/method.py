@@ -1,4 +1,4 @@
-"""The adaptive method's loop. Like the paper's, it classifies, partitions and samples, but in a learned frame."""
+"""The adaptive method's loop. Like the paper's it classifies, partitions and samples, but in a frame."""
 
 import math
 from dataclasses import replace
@@ -144,10 +144,11 @@ class AdaptiveMethod:
     def _closer_look(self, context: Context) -> Batch | None:
         """A restart that ended above the best point has not tested it. Search once more, close around it."""
         best, self.unconfirmed = self.unconfirmed, self.unconfirmed[:0]
-        if not len(best):
-            return None
-        violation, value = best.rank(0)
-        if tuple(self.progress.records[0]) <= (violation, value + 10 * context.tolerance):
+        if (
+            not len(best)
+            or best.violations[0]
+            or self.progress.lowest <= best.values[0] + 10 * context.tolerance
+        ):
             return None
         self._start_run(best, best.points[0], tuning.CHECK_WIDTH * context.radius)
         self.boxes = Boxes.around(self.frame, best)

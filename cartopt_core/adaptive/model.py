@@ -53,7 +53,7 @@ class Model:
     def from_snapshot(cls, snapshot: Plain) -> Self:
         frame = Frame(**unpack_fields(snapshot["frame"]))
         surfaces = [Surface(**unpack_fields(surface)) for surface in snapshot["surfaces"]]
-        return cls(**snapshot | {"frame": frame, "surfaces": surfaces})
+        return cls(frame, snapshot["level"], snapshot["spread"], snapshot["error"], surfaces)
 
 
 def fit_model(
@@ -68,12 +68,16 @@ def fit_model(
     Z, heights = frame.inward(results.points), (results.values - level) / spread
     weights = _nearness(Z) / (1 + np.abs(heights))
 
+    resting: list[Surface] = []  # rivals that sit this iteration out, to save time
     rivals = [_separable(frame, results.points, heights, weights)]
     if (n + 1) * (n + 2) / 2 <= tuning.MOST_COEFFICIENTS:
         contest = _Contest(monomials(Z) * weights[:, None], heights * weights, Z[results.order[0]], rng)
         holders = {s.link: s for s in previous.surfaces_in(frame, level, spread)} if previous else {}
         for link in ("smooth", *tuning.LINKS):
-            if winner := contest.winner(link, holders.get(link)):
+            challenges = 0 if link == "smooth" else int(contest.effort + rng.random())
+            if link in holders and link not in ("smooth", next(iter(holders))) and not challenges:
+                resting.append(holders[link])
+            elif winner := contest.winner(link, holders.get(link), challenges):
                 rivals.append((winner, Surface(link, winner.width > n + 1, to_forms(winner.coefficients, n))))
     rivals = sorted(
         (rival for rival in rivals if rival[0].score < math.inf), key=lambda rival: rival[0].score
@@ -84,13 +88,13 @@ def fit_model(
     errors, newest = (rivals[0][0].errors / weights)[-20:], heights[-20:]
     errors = np.sort(errors[newest.argsort()[: 1 + int(0.7 * len(newest))]])
     error = float(min(HIGHEST, errors[int(0.6 * len(errors))]))
-    return Model(frame, level, spread, error, [surface for _, surface in rivals])
+    return Model(frame, level, spread, error, [surface for _, surface in rivals] + resting)
 
 
 def fit_constraints(frame: Frame, results: Samples) -> Array:
-    """A form for each constraint: a quadratic, or a plane if there are too many variables or too few points."""
+    """A form for each constraint: a quadratic, or a plane if variables are many or points few."""
     n = len(frame.centre)
-    results = results[np.isfinite(results.constraints).all(axis=1)]
+    results = results[np.flatnonzero(np.isfinite(results.constraints).all(axis=1))]
     Z = frame.inward(results.points)
     size = (n + 1) * (n + 2) // 2
     basis = monomials(Z) if size <= min(tuning.MOST_COEFFICIENTS, len(Z) - 2) else homogeneous(Z)
@@ -132,8 +136,10 @@ class _Contest:
         self.plane, self.quadratic = len(best) + 1, basis.shape[1]  # how many coefficients each has
         affordable = min(tuning.MOST_COEFFICIENTS, len(heights) / tuning.POINTS_PER_COEFFICIENT)
         self.room = affordable - self.quadratic  # for the pieces
+        size = min(affordable, self.quadratic * self.plane)
+        self.effort = tuning.CHALLENGES * min(1, tuning.CHEAP_COEFFICIENTS / size)
 
-    def winner(self, link: str, holder: Surface | None) -> Fit | None:
+    def winner(self, link: str, holder: Surface | None, challenges: int) -> Fit | None:
         best = None
         if holder or link == "smooth":
             start = to_coefficients(holder.forms) if holder else np.zeros((1, self.quadratic))
@@ -143,7 +149,7 @@ class _Contest:
                 start[1:] -= shared
             width = self.quadratic if holder and holder.curved else self.plane
             best = fit(link, width, start, self.basis, self.heights, tuning.REFIT_STEPS)
-        for _ in range(0 if link == "smooth" else int(tuning.CHALLENGES + self.rng.random())):
+        for _ in range(challenges):
             if best and best.score < math.inf and self.rng.random() > tuning.FRESH_SHARE:
                 width, start = self._variation(best)
             else:

@@ -1,7 +1,7 @@
 """Probes: the points of a batch that test the model. The frame leaps to a stage only if they bear it out.
 
-A model that fits the old points well can still have a false minimum, and a frame that shrinks onto one is slow
-to recover. So the model alone moves nothing.
+A model that fits the old points well can still have a false minimum, and a frame that shrinks onto one is
+slow to recover. So the model alone moves nothing.
 """
 
 import math

@@ -12,32 +12,36 @@ from cartopt_core.results import Array
 from cartopt_core.samples import Samples
 
 WINDOW = 40  # results that are compared
+NOISE = 0.5  # a mark must fall by this share of the differences within the batch
 PLATEAU_WIDTH = 1e-5  # in start radii: equal values closer together than this are rounding
 
 
 @dataclass
 class Progress:
-    """Records are (violation, value) rows: of the best result, and of the best lower quartile of a batch."""
+    """Marks are (violation, value) rows, set by the best result of a batch and by its lower quartile."""
 
-    records: Array = field(default_factory=lambda: np.full((2, 2), math.inf))
-    idle: int = 0  # results since either fell
+    marks: Array = field(default_factory=lambda: np.full((2, 2), math.inf))
+    lowest: float = math.inf  # the run's best feasible value
+    idle: int = 0  # results since either mark fell
     seen: int = 0
 
     def note(self, results: Samples, tolerance: float) -> float:
         """Take in new results, and return how much the best feasible value fell."""
-        before = self.records[0].copy()
         self.seen += len(results)
         self.idle += len(results)
-        for record, row in zip(self.records, results.order[[0, len(results) // 4]], strict=True):
+        rows = results.order[[0, len(results) // 4]]
+        best, quartile = results.merits()[rows]
+        margin = tolerance + (NOISE * (quartile - best) if quartile < math.inf else 0)
+        for mark, row in zip(self.marks, rows, strict=True):
             violation, value = results.rank(row)
-            if violation < record[0] - tolerance * (violation > 0) or (
-                violation == record[0] == 0 and value < record[1] - tolerance
-            ):
-                record[:], self.idle = (violation, value), 0
-        return float(before[1] - self.records[0, 1]) if before[0] == 0 else 0.0
+            if (violation + margin, value) < tuple(mark) if violation else (0, value + margin) < tuple(mark):
+                mark[:], self.idle = (violation, value), 0
+        before, (violation, value) = self.lowest, results.rank(rows[0])
+        self.lowest = before if violation else min(before, value)
+        return before - self.lowest if before < math.inf else 0.0
 
     def ending(self, recent: Samples, frame: Frame, context: Context, batch_size: int) -> Ending | None:
-        """`recent` ends with the latest results. Only the best of them need agree: the rest may be past a jump."""
+        """`recent` ends with the latest results. Only the best need agree: others may be past a jump."""
         n = len(frame.centre)
         patience = (tuning.PATIENCE + tuning.PATIENCE_PER_VARIABLE * n) * max(batch_size, 20)
         recent = recent[-WINDOW:]

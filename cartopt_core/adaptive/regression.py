@@ -1,7 +1,7 @@
 """Fits a surface of a given form to weighted points, and says how well it predicts a point that is left out.
 
-Here a quadratic is a row of coefficients, of which the first n + 1 are those of its plane. Points are weighted
-by scaling their rows, which the links allow because each is positively homogeneous.
+Here a quadratic is a row of coefficients, of which the first n + 1 are those of its plane. Points are
+weighted by scaling their rows, which the links allow because each is positively homogeneous.
 """
 
 import math

@@ -5,8 +5,8 @@
     q₀(z) + max qₖ(z)        "max": a worst case
     q₀(z) + √Σ qₖ(z)²        "norm": a root mean square
 
-The pieces qₖ are planes or, if `curved`, quadratics. Each is kept as a symmetric matrix Q, whose value at z is
-hᵀQh for h = (1, z).
+The pieces qₖ are planes or, if `curved`, quadratics. Each is kept as a symmetric matrix Q, whose value at z
+is hᵀQh for h = (1, z).
 """
 
 from dataclasses import dataclass

@@ -50,9 +50,10 @@ SPREAD_SHARE = 0.4  # the spread is from a batch's best value to this quantile
 DISTANCE_DECAY = 0.5  # of a point's weight
 OUTLIER = 4.0  # in mean residuals
 RIDGE = 1e-2
-REFIT_STEPS = 6.0
-CHALLENGE_STEPS = 14.0
-CHALLENGES = 1.0
+REFIT_STEPS = 4.0
+CHALLENGE_STEPS = 12.0
+CHALLENGES = 1.5  # for each link in an iteration,
+CHEAP_COEFFICIENTS = 80  # and fewer in proportion if a surface can have more coefficients than this
 FRESH_SHARE = 0.35
 SIZE_PENALTY = 0.3
 WORST_ERROR = 2.0  # a surface that is further off is not used
@@ -74,6 +75,8 @@ REACH_LIMITS = (0.5, 4.0)
 
 # Probes and leaps
 PROBE_SHARE = 0.25  # of a batch
+CREDIT_RATE = 0.3
+FULL_CREDIT = 0.5  # probes that pay less often than this get less than their share
 STAGES = 4.0  # that one leap can pass
 LEAP_ERROR = 1.0  # the most by which probes may miss their prediction, in the stage's spreads
 LEAP_GAIN = 0.1  # the stage's spread is at least this share of the last gain,
@@ -85,6 +88,7 @@ WALL_POINTS = 40.0
 WALL_POINTS_PER_VARIABLE = 15.0
 WALL_RIDGE = 1e-4
 WALL_STAGES = 5.0
+WALL_HITS = 2.0  # blocked points in a batch, without which the frame does not close in on a wall
 WALL_SCATTER = 0.5  # of probes about their stage's centre
 
 # The end of a run

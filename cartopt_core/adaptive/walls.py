@@ -31,7 +31,7 @@ def jump_height(values: Array, known: float) -> float:
 
 
 def fit_walls(Z: Array, blocked: NDArray[np.bool_]) -> Array:
-    """Rows w such that w @ (1, z) is positive beyond a wall. None if the blocked points are just scattered."""
+    """Rows w such that w @ (1, z) is positive beyond a wall; no rows if blocked points are scattered."""
     n = Z.shape[1]
     rows = homogeneous(Z)
     rows /= np.sqrt((rows * rows).sum(axis=1))[:, None]  # so that far points do not outweigh near ones
@@ -63,7 +63,7 @@ def _one_more(walls: Array, inside: Array, beyond: Array) -> Array:
         owners = nearest
         for k in set(owners.tolist()):
             planes[k] = _separate(inside, beyond[owners == k], planes[k])
-    return planes[np.unique(owners)]
+    return np.asarray(planes[np.unique(owners)])
 
 
 def _separate(inside: Array, beyond: Array, plane: Array) -> Array:
