@@ -2,9 +2,9 @@
 
 import math
 import statistics
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Row
 
 from app.dashboard.wording import counted, duration, number
 from app.studies import history
@@ -13,10 +13,12 @@ from app.studies.points import result_of
 from app.studies.study import Study
 from cartopt_core.results import Result, violation
 
-# "Lately" is the last fifth of the iterations, and at least so many.
+# "Lately" is the last fifth of the iterations, and at least so many once the study has twice as many.
 FEWEST_ITERATIONS = 10
-SETTLED_DIGITS = 4  # a gain that leaves so many digits of the value as they were is only polish
+NEGLIGIBLE = 1e-8  # a gain, where the study gives no tolerance; of the whole gain, if that is less than 1
+SETTLED_DIGITS = 4  # a value is steady if the gain leaves so many of its digits as they were
 PATIENCE_SECONDS = 60  # nothing shorter is worth a warning
+RATE_UNITS = (("a second", 1), ("a minute", 60), ("an hour", 3600), ("a day", 86400))
 
 
 class Answer(NamedTuple):
@@ -49,40 +51,43 @@ def progress(connection: Connection, study: Study, now: float) -> Answer:
         if study.evaluations:
             return Answer("warning", "No usable value", "Every result has failed or is infinite.")
         return Answer("plain", "No results yet")
-    then = history.iteration(
-        connection, study, study.iteration - max(FEWEST_ITERATIONS, study.iteration // 5)
-    )
-    earlier_id = then.best_id if then else None
-    rows = {row.id: row for row in history.points_with_ids(connection, [study.best.id, earlier_id or 0])}
+    back = max(study.iteration // 5, min(FEWEST_ITERATIONS, study.iteration // 2), 1)
+    then, first = (history.iteration(connection, study, number) for number in (study.iteration - back, 1))
+    then_id, first_id = ((row.best_id or 0) if row else 0 for row in (then, first))
+    rows = {row.id: row for row in history.points_with_ids(connection, [study.best.id, then_id, first_id])}
     best = rows[study.best.id]
     found = "The best point was imported."
     if best.evaluation:
         found = f"The best came at evaluation {best.evaluation:,}, {duration(now - best.finished_at)} ago."
-    if then is None or earlier_id is None:
+    if then is None or not then_id:
         return Answer("plain", "Too early to tell", found)
+    whole_gain = abs(result_of(rows[first_id or then_id]).value - study.best.value)
+    negligible = study.settings.tolerance or NEGLIGIBLE * min(1, whole_gain)
+    tone, headline, gain = _gain(result_of(rows[then_id]), study.best, negligible, study.running)
     lately = f"in the last {counted(study.evaluations - then.evaluations, 'evaluation')}"
-    tone, headline, gain = _gain(result_of(rows[earlier_id]), study.best, study.running)
     return Answer(tone, headline, f"{gain} {lately}. {found}")
 
 
-def pace(study: Study, latest: list[Lease]) -> str:
+def pace(study: Study, runs: list[Row[Any]], now: float) -> str:
     """How fast results come, and how long the budget will last at that rate."""
-    told = [lease for lease in latest if lease.outcome in ("done", "failed")]
-    if not study.running or len(told) < 2:
+    end = max((run.finished_at for run in runs), default=now)
+    if not study.running or len(runs) < 2 or (not study.leased and now - end > PATIENCE_SECONDS):
         return ""
-    seconds = max(lease.ended_at for lease in told) - min(lease.started_at for lease in told)
-    each = max(seconds, 1e-3) / len(told)
-    unit, length = next(
-        (pair for pair in (("a second", 1), ("a minute", 60), ("an hour", 3600)) if pair[1] >= each),
-        ("a day", 86400),
-    )
+    # Count from the first result, because runs overlap; but from its start if there is nothing before it.
+    start = min(run.finished_at for run in runs)
+    if len(runs) == study.evaluations or end - start < 0.01:
+        start = min(run.started_at for run in runs)
+    each = max(end - start, 1e-3) / len(runs)
+    unit, length = next((pair for pair in RATE_UNITS if pair[1] >= each), RATE_UNITS[-1])
     rate = f"About {float(number(length / each, 2)):,g} {unit}."
     if study.max_evaluations is None:
         return rate
     return f"{rate} The budget lasts {duration((study.max_evaluations - study.evaluations) * each)} more."
 
 
-def workers(study: Study, latest: list[Lease], running: list[Lease], now: float) -> Answer:
+def workers(
+    study: Study, latest: list[Lease], running: list[Lease], runs: list[Row[Any]], now: float
+) -> Answer:
     if not latest:
         return Answer("plain", "None yet", "No worker has asked for a point.")
     ended = [lease for lease in latest if lease.ended_at is not None]
@@ -91,8 +96,8 @@ def workers(study: Study, latest: list[Lease], running: list[Lease], now: float)
             return Answer(
                 "plain", f"{counted(study.leased, 'point')} still out", "Their results will be kept."
             )
-        return Answer("plain", "All done", "No point is with a worker.")
-    if stuck := _stuck(study, ended, running, now):
+        return Answer("plain", "No points out", "A finished study hands out none.")
+    if stuck := _stuck(study, runs, running, now):
         return stuck
     silence = now - max((lease.ended_at for lease in ended), default=now)
     if not study.leased and silence > PATIENCE_SECONDS:
@@ -105,7 +110,7 @@ def workers(study: Study, latest: list[Lease], running: list[Lease], now: float)
     return Answer("good", headline, f"Nothing looks stuck. {losses if lost else ''}".strip())
 
 
-def _gain(before: Result, best: Result, running: bool) -> Answer:
+def _gain(before: Result, best: Result, negligible: float, running: bool) -> Answer:
     if best.id == before.id:
         return Answer("plain", "No gain lately" if running else "Levelled off", "No gain")
     improving = Answer("good", "Improving" if running else "Was still improving")
@@ -113,15 +118,17 @@ def _gain(before: Result, best: Result, running: bool) -> Answer:
         fall = f"The violation fell from {number(was, 3)} to {number(violation(best.constraints), 3)}"
         return improving._replace(detail=fall)
     gain = abs(best.value - before.value)
+    if gain <= negligible:
+        return Answer("plain", "Only polishing" if running else "Levelled off", f"Gained {number(gain, 2)}")
     if gain < abs(best.value) * 10.0**-SETTLED_DIGITS:
-        digits = math.floor(math.log10(abs(best.value)) - math.log10(gain)) if gain else 16
+        digits = math.floor(math.log10(abs(best.value) / gain))
         return Answer("plain", f"Steady to {digits} digits", f"Gained {number(gain, 2)}")
     return improving._replace(detail=f"Gained {number(gain, 2)}")
 
 
-def _stuck(study: Study, ended: list[Lease], running: list[Lease], now: float) -> Answer | None:
+def _stuck(study: Study, runs: list[Row[Any]], running: list[Lease], now: float) -> Answer | None:
     """Points that have been out for far longer than any recent one took."""
-    times = [lease.ended_at - lease.started_at for lease in ended if lease.outcome == "done"]
+    times = [run.finished_at - run.started_at for run in runs if run.status == "done"]
     if not times:
         return None
     usual = statistics.median(times)

@@ -15,7 +15,7 @@ from app.studies.study import Study, load
 from cartopt_core.settings import MAX_WHOLE
 
 STUDIES_A_PAGE = 50
-LATEST_LEASES = 200  # from which the rate and the usual run time are judged
+LATEST = 200  # leases and results, from which the workers are judged
 CLOCK_SECONDS = 10  # how often "5 min ago" is written anew
 
 Whole = Annotated[int | None, Query(ge=0, le=MAX_WHOLE)]
@@ -49,8 +49,9 @@ def study_page(request: Request, name: str, seen: str = "") -> Response:
     if seen == stamps["page"]:
         return Response(status_code=204, headers=HEADERS)
     with database.read() as connection:
-        latest = activity.latest_leases(connection, study, LATEST_LEASES)
-        running = activity.oldest_running_leases(connection, study, LATEST_LEASES)
+        latest = activity.latest_leases(connection, study, LATEST)
+        running = activity.oldest_running_leases(connection, study, LATEST)
+        runs = activity.latest_runs(connection, study, LATEST)
         context = {
             "progress": glance.progress(connection, study, now),
             "failed": failures.failed_points(connection, study),
@@ -63,11 +64,12 @@ def study_page(request: Request, name: str, seen: str = "") -> Response:
         stamps=stamps,
         now=now,
         status=glance.status(study),
-        pace=glance.pace(study, latest),
-        workers=glance.workers(study, latest, running, now),
+        pace=glance.pace(study, runs, now),
+        workers=glance.workers(study, latest, running, runs, now),
         feasible=best.is_feasible(study),
         parameters=best.parameters(study),
         copies=best.copies(study),
+        sample_size=results.sample_size(study),
         **context,
     )
 

@@ -18,6 +18,15 @@ def latest_leases(connection: Connection, study: Study, count: int) -> list[Leas
     return list(connection.execute(query))
 
 
+def latest_runs(connection: Connection, study: Study, count: int) -> list[Row[Any]]:
+    """When the latest results were begun and finished. With many workers, the latest leases still run."""
+    numbers = points.c.evaluation.between(study.evaluations - count + 1, study.evaluations)
+    query = select(*points.c["status", "started_at", "finished_at"]).where(
+        points.c.study_id == study.id, numbers
+    )
+    return [row for row in connection.execute(query) if row.started_at is not None]
+
+
 def oldest_running_leases(connection: Connection, study: Study, count: int) -> list[Lease]:
     """Those on the points that were drawn first, among which are the ones that hold the study up."""
     if not study.leased:

@@ -29,6 +29,7 @@ def view(connection: Connection, study: Study, number: int | None, x: int, y: in
     record = read_record(json.loads(row.record)) if row and row.record else None
     batch = history.points_of_iteration(connection, study, row.iteration) if row else []
     best = history.points_with_ids(connection, [row.best_id] if row and row.best_id else [])
+    start_box, _ = space.to_user(np.array([space.start - space.radius, space.start + space.radius]))
 
     def located(rows: list[PointRow]) -> list[dict[str, Any]]:
         return [
@@ -42,6 +43,7 @@ def view(connection: Connection, study: Study, number: int | None, x: int, y: in
         "evaluations": row.evaluations if row else 0,
         "maximize": study.settings.direction == "maximize",
         "variables": [variable(space, space.free[index]) for index in (x, y)],
+        "start_box": start_box[:, space.free[[x, y]]].tolist(),
         "box_count": len(record.lower) if record else 0,
         "boxes": _boxes(space, record, [x, y]) if record and len(record.lower) else [],
         "low": located(history.points_with_ids(connection, record.low if record else [])),

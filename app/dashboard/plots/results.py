@@ -20,7 +20,9 @@ MOST_NUMBERS = 12_000  # points times variables
 def progress(connection: Connection, study: Study) -> dict[str, Any]:
     """Results in the order that they came, and the steps by which the best has changed."""
     rows = _distinct(
-        history.some_evaluations(connection, study, MOST_POINTS), history.improvements(connection, study)
+        history.some_imports(connection, study, MOST_POINTS // 6),
+        history.some_evaluations(connection, study, MOST_POINTS),
+        history.improvements(connection, study),
     )
     told = sorted((row for row in rows if row.evaluation), key=lambda row: row.evaluation)
     times = [row.finished_at for row in told]
@@ -47,7 +49,7 @@ def progress(connection: Connection, study: Study) -> dict[str, Any]:
 def parameters(connection: Connection, study: Study) -> dict[str, Any]:
     """Results with the variables that are searched."""
     space = study.settings.space
-    count = min(MOST_POINTS, MOST_NUMBERS // max(1, len(space.free)))
+    count = sample_size(study)
     rows = _distinct(
         history.some_imports(connection, study, count // 3),
         history.some_evaluations(connection, study, count),
@@ -55,9 +57,14 @@ def parameters(connection: Connection, study: Study) -> dict[str, Any]:
     )
     results = sorted(map(result_of, rows), key=lambda result: rank(result, study.settings.direction))
     return _goal(study) | {
-        "variables": [variable(space, index) for index in space.free],
+        "variables": [variable(space, index) for index in space.free.tolist()],
         "points": [outcome(result) | {"x": result.x[space.free].tolist()} for result in results],
     }
+
+
+def sample_size(study: Study) -> int:
+    """How many results are drawn with their variables. The plot of progress draws no fewer."""
+    return min(MOST_POINTS, MOST_NUMBERS // max(1, len(study.settings.space.free)))
 
 
 def outcome(result: Result) -> dict[str, Any]:

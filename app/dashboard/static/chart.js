@@ -5,13 +5,15 @@ const dark = matchMedia("(prefers-color-scheme: dark)");
 const touch = matchMedia("(pointer: coarse)");
 
 /** A colour of the style sheet. */
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 /** Plotly reads a few HTML tags in every label. Users' words go through this. */
 export function plain(text, longest = 60) {
   const letters = [...text];
   const half = Math.floor(longest / 2);
-  const short = letters.length > longest ? [...letters.slice(0, half), "…", ...letters.slice(1 - half)] : letters;
+  const short =
+    letters.length > longest ? [...letters.slice(0, half), "…", ...letters.slice(1 - half)] : letters;
   return short.join("").replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
@@ -42,6 +44,7 @@ export class Chart {
   onSight = () => {};
   zoom = {}; // the ranges that the user has chosen, by axis
   #scales = {};
+  #drawnSize;
   #stale = false;
   #listening = false;
 
@@ -51,12 +54,16 @@ export class Chart {
    */
   constructor(id, build, events = {}) {
     this.build = build;
-    this.events = { plotly_relayout: (change) => this.#zoomed(change), plotly_doubleclick: () => this.reset(), ...events };
+    this.events = {
+      plotly_relayout: (change) => this.#zoomed(change),
+      plotly_doubleclick: () => this.reset(),
+      ...events,
+    };
     this.figure = document.getElementById(id);
     [this.canvas, this.note, this.button] = this.figure.children;
     this.button.addEventListener("click", () => this.reset());
     dark.addEventListener("change", () => this.draw());
-    new ResizeObserver(() => this.#width !== this.figure.clientWidth && this.draw()).observe(this.figure);
+    new ResizeObserver(() => this.#drawnSize !== this.#size && this.draw()).observe(this.figure);
     const sighted = (entries) => {
       this.inSight = entries.at(-1).isIntersecting;
       if (!this.inSight) return;
@@ -66,7 +73,9 @@ export class Chart {
     new IntersectionObserver(sighted).observe(this.figure);
   }
 
-  #width;
+  get #size() {
+    return `${this.figure.clientWidth} ${this.figure.clientHeight}`;
+  }
 
   get isZoomed() {
     return Object.keys(this.zoom).length > 0;
@@ -90,7 +99,6 @@ export class Chart {
   async draw() {
     this.#stale = !this.inSight;
     if (this.#stale || !this.data) return;
-    this.#width = this.figure.clientWidth;
     const figure = this.build(this.data, this);
     const isEmpty = typeof figure === "string";
     this.canvas.hidden = isEmpty;
@@ -98,9 +106,11 @@ export class Chart {
     this.note.textContent = isEmpty ? figure : "";
     this.button.hidden = isEmpty || !this.isZoomed;
     this.figure.style.height = figure.height ? `${figure.height}px` : "";
+    this.#drawnSize = this.#size;
     if (isEmpty) return;
     await Plotly.react(this.canvas, figure.traces, this.#layout(figure), { ...CONFIG, doubleClick: false });
-    if (!this.#listening) for (const [name, handle] of Object.entries(this.events)) this.canvas.on(name, handle);
+    if (!this.#listening)
+      for (const [name, handle] of Object.entries(this.events)) this.canvas.on(name, handle);
     this.#listening = true;
   }
 
@@ -129,7 +139,12 @@ export class Chart {
       plot_bgcolor: "rgba(0,0,0,0)",
       showlegend: false,
       hovermode: "closest",
-      hoverlabel: { bgcolor: colour("ink"), bordercolor: colour("ink"), align: "left", font: { ...font, color: colour("card") } },
+      hoverlabel: {
+        bgcolor: colour("ink"),
+        bordercolor: colour("ink"),
+        align: "left",
+        font: { ...font, color: colour("card") },
+      },
       ...layout,
       ...(touch.matches && { dragmode: false }), // a finger scrolls the page
     };

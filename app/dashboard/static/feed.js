@@ -37,7 +37,9 @@ export class Feed {
       const wanted = this.#wanted;
       address = this.address();
       // If the server is away, the page's own polling says so, and calls again when it is back.
-      const data = await request(address).then((answer) => answer.json()).catch(() => null);
+      const data = await request(address)
+        .then((answer) => answer.json())
+        .catch(() => null);
       if (!data) return;
       this.#loaded = wanted;
       for (const chart of this.charts) await chart.show(data);

@@ -16,7 +16,9 @@ export function parallelChart(isLinear) {
     for (let axis = Math.max(0, Math.ceil(left)); axis <= right; axis++) chart.zoom[axis] = extent(range.y);
     setTimeout(() => chart.draw());
   }
-  const chart = new Chart("parallel", (data, view) => figure(data, view, isLinear()), { plotly_selected: select });
+  const chart = new Chart("parallel", (data, view) => figure(data, view, isLinear()), {
+    plotly_selected: select,
+  });
   chart.button.textContent = "Show all lines";
   return chart;
 }
@@ -32,35 +34,75 @@ function figure(data, view, linear) {
       const ends = extent(points.map((point) => point.x[index]));
       return { name: variable.name, ends, scale: numberScale(ends, variable) };
     }),
-    { name: "Value", ends: extent(points.map((point) => point.value)), scale: scaleOfValues({ ...data, points }, linear) },
+    {
+      name: "Value",
+      ends: extent(points.map((point) => point.value)),
+      scale: scaleOfValues({ ...data, points }, linear),
+    },
   ]);
-  const path = (point) => [...point.x, point.value].map((number, index) => [index, axes[index].scale.at(number)]);
-  const passes = (point) => path(point).every(([axis, y]) => !view.zoom[axis] || (y >= view.zoom[axis][0] && y <= view.zoom[axis][1]));
-  const text = (point, axis) => [...describe(point), ...(axis < point.x.length ? [reading(data.variables[axis], point.x[axis])] : [])];
+  const path = (point) =>
+    [...point.x, point.value].map((number, index) => [index, axes[index].scale.at(number)]);
+  const passes = (point) =>
+    path(point).every(
+      ([axis, y]) => !view.zoom[axis] || (y >= view.zoom[axis][0] && y <= view.zoom[axis][1]),
+    );
+  const text = (point, axis) => [
+    ...describe(point),
+    ...(axis < point.x.length ? [reading(data.variables[axis], point.x[axis])] : []),
+  ];
 
-  const traces = [lines("others", points.filter((point) => !passes(point)).map(path), { width: 1, color: colour("grid") })];
+  const traces = [
+    lines("others", points.filter((point) => !passes(point)).map(path), { width: 1, color: colour("grid") }),
+  ];
   for (let shade = SHADES - 1; shade >= 0; shade--) {
-    const own = points.filter((point, index) => Math.floor((SHADES * index) / points.length) === shade && passes(point));
+    const own = points.filter(
+      (point, index) => Math.floor((SHADES * index) / points.length) === shade && passes(point),
+    );
     const hovertext = own.flatMap((point) => [...axes.map((_, axis) => text(point, axis).join("<br>")), ""]);
-    traces.push(lines("results", own.map(path), { width: 1, color: colour(`shade-${shade}`) }, { hovertext, hoverinfo: "text" }));
+    traces.push(
+      lines(
+        "results",
+        own.map(path),
+        { width: 1, color: colour(`shade-${shade}`) },
+        { hovertext, hoverinfo: "text" },
+      ),
+    );
   }
   const best = path(points[0]);
   const brushes = Object.entries(view.zoom).map(([axis, range]) => range.map((y) => [+axis, y]));
   traces.push(
-    lines("axes", axes.map((_, axis) => [[axis, 0], [axis, 1]]), { width: 1, color: colour("quiet") }),
+    lines(
+      "axes",
+      axes.map((_, axis) => [
+        [axis, 0],
+        [axis, 1],
+      ]),
+      { width: 1, color: colour("quiet") },
+    ),
     lines("brushes", brushes, { width: 6, color: colour("ink") }),
     lines("best", [best], { width: 2.5, color: colour("best") }),
-    markers("best", best, (place) => place, ([axis]) => text(points[0], axis), { size: 7, color: colour("best") }),
+    markers(
+      "best",
+      best,
+      (place) => place,
+      ([axis]) => text(points[0], axis),
+      { size: 7, color: colour("best") },
+    ),
     endLabels(axes),
   );
 
-  const letters = Math.floor(view.figure.clientWidth / axes.length / 8);
+  const letters = Math.min(20, Math.floor(view.figure.clientWidth / axes.length / 8));
   const names = axes.map(({ name }, at) => ({ at, text: plain(name, letters) }));
   const top = Math.max(1, axes.at(-1).scale.range[1] - 0.04);
   const bottom = Math.min(0, axes.at(-1).scale.range[0] + 0.04);
+  const margin = Math.min(0.5, (80 * axes.length) / view.figure.clientWidth);
   return {
-    x: { range: [-0.4, axes.length - 0.6], ticks: () => names, axis: { showgrid: false, tickfont: { color: colour("ink") } } },
-    y: { range: [bottom - 0.09, top + 0.09], ticks: () => [] },
+    x: {
+      range: [-margin, axes.length - 1 + margin],
+      ticks: () => names,
+      axis: { showgrid: false, tickfont: { color: colour("ink") } },
+    },
+    y: { range: [bottom - 0.1, top + 0.1], ticks: () => [] },
     traces,
     layout: { dragmode: "select", selectdirection: "d" },
   };
@@ -68,12 +110,23 @@ function figure(data, view, linear) {
 
 function endLabels(axes) {
   const labels = axes.flatMap(({ ends: [low, high], scale }, axis) => {
-    const label = (number) => (low === high ? String(number) : formatTo(number, Math.min(Math.abs(number) || 1, high / 2 - low / 2) / 20));
+    const label = (number) =>
+      low === high
+        ? String(number)
+        : formatTo(number, Math.min(Math.abs(number) || 1, high / 2 - low / 2) / 20);
     return [
-      { x: axis, y: Math.min(0, scale.at(low)) - 0.05, text: label(low) },
+      { x: axis, y: Math.min(0, scale.at(low)) - 0.06, text: label(low) },
       { x: axis, y: Math.max(1, scale.at(high)) + 0.05, text: label(high) },
     ];
   });
   const column = (key) => labels.map((label) => label[key]);
-  return { type: "scatter", mode: "text", x: column("x"), y: column("y"), text: column("text"), textfont: { size: 11 }, hoverinfo: "skip" };
+  return {
+    type: "scatter",
+    mode: "text",
+    x: column("x"),
+    y: column("y"),
+    text: column("text"),
+    textfont: { size: 11 },
+    hoverinfo: "skip",
+  };
 }

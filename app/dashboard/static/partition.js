@@ -12,7 +12,7 @@ const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en")}
 
 export function partitionFeeds(feed) {
   const [slider, follow, play, across, up] = ["iteration", "follow", "play", "across", "up"].map(element);
-  const fitsAll = () => document.querySelector("[name=view]:checked").value === "points";
+  const fitsAll = () => document.querySelector("[name=view]:checked").value === "whole";
 
   const measure = new Chart("measure", (data, view) => measureFigure(data, view, +slider.value), {
     plotly_click: ({ points: [point] }) => point.customdata !== undefined && choose(point.customdata),
@@ -25,7 +25,8 @@ export function partitionFeeds(feed) {
     measure.draw();
     return partitionFigure(data, view, fitsAll());
   });
-  const query = () => `partition?x=${across.value}&y=${up.value}${follow.checked ? "" : `&iteration=${slider.value}`}`;
+  const query = () =>
+    `partition?x=${across.value}&y=${up.value}${follow.checked ? "" : `&iteration=${slider.value}`}`;
   const partitions = feed("results", query, [partition]);
 
   function choose(iteration) {
@@ -63,14 +64,16 @@ export function partitionFeeds(feed) {
       partitions.refresh();
     });
   }
-  for (const radio of document.getElementsByName("view")) radio.addEventListener("change", () => partition.reset());
+  for (const radio of document.getElementsByName("view"))
+    radio.addEventListener("change", () => partition.reset());
 
   return [partitions, feed("iterations", () => "measure", [measure])];
 }
 
 function caption(data) {
   const when = `Iteration ${data.iteration.toLocaleString("en")} of ${data.last.toLocaleString("en")}, after ${counted(data.evaluations, "evaluation")}`;
-  if (!data.box_count) return `${when}: these points were drawn without a partition, as at a start or a restart.`;
+  if (!data.box_count)
+    return `${when}: these points were drawn without a partition, as at a start or a restart.`;
   const parts = [counted(data.box_count, "low box", "low boxes"), counted(data.low.length, "low point")];
   if (data.face_tests.length) parts.push(counted(data.face_tests.length, "face test"));
   const drawn = data.boxes.length < data.box_count ? ` The first ${data.boxes.length} boxes are drawn.` : "";
@@ -80,38 +83,76 @@ function caption(data) {
 /** A variable against itself is drawn against the value, and its boxes as bands. */
 function partitionFigure(data, view, fitsAll) {
   const { variables, boxes, low, high, samples, face_tests: tests, best } = data;
-  const near = [...low, ...tests, ...(boxes.length ? [] : samples)];
+  const near = [...low, ...tests, ...(boxes.length ? [] : [...samples, ...best])];
   const fitted = fitsAll ? [...near, ...high, ...samples, ...best] : near;
   if (!fitted.length && !boxes.length) return "No points were drawn in this iteration.";
-  const places = [...fitted.map((point) => point.x), ...boxes.flat()];
+  const places = [...fitted.map((point) => point.x), ...boxes.flat(), ...(fitsAll ? data.start_box : [])];
   const scaleOf = (axis) => {
     const { low: least, high: most, name } = variables[axis];
     const [first, last] = extent(places.map((place) => place[axis]));
     const slack = variables[axis].integer ? 0.5 : 0;
     const ends = [Math.max(first, (least ?? -Infinity) - slack), Math.min(last, (most ?? Infinity) + slack)];
-    return numberScale(extent(ends), { ...variables[axis], title: plain(name, 40), margin: fitsAll || !boxes.length ? 0.05 : 0.18 });
+    return numberScale(extent(ends), {
+      ...variables[axis],
+      title: plain(name, 40),
+      margin: fitsAll || !boxes.length ? 0.05 : 0.18,
+    });
   };
 
   const isSingle = variables[0].name === variables[1].name;
   const told = [...low, ...high, ...samples, ...tests].filter((point) => point.told);
   const x = view.hold("x", scaleOf(0));
   const y = view.hold("y", isSingle ? scaleOfValues(told, x, data) : scaleOf(1));
-  const height = (point) => (!isSingle ? y.at(point.x[1]) : point.told ? y.at(point.value) : y.range[0] + 0.02);
+  const height = (point) =>
+    !isSingle ? y.at(point.x[1]) : point.told ? y.at(point.value) : y.range[0] + 0.02;
   const place = (point) => [x.at(point.x[0]), height(point)];
-  const text = (point) => [...describe(point), ...variables.slice(+isSingle).map((variable, axis) => reading(variable, point.x[axis]))];
+  const text = (point) => [
+    ...describe(point),
+    ...variables.slice(+isSingle).map((variable, axis) => reading(variable, point.x[axis])),
+  ];
+  const symbolOfSample = (point) => (isSingle && !point.told ? "line-ns-open" : "circle-open");
   const outline = (corners) => {
     if (!isSingle) return [...corners, corners[0]].map(([a, b]) => [x.at(a), y.at(b)]);
     const [left, right] = extent(corners.map(([a]) => x.at(a)));
-    return [[left, -1], [right, -1], [right, 2], [left, 2], [left, -1]];
+    return [
+      [left, -1],
+      [right, -1],
+      [right, 2],
+      [left, 2],
+      [left, -1],
+    ];
   };
 
   const traces = [
-    lines("boxes", boxes.map(outline), { color: colour("accent"), width: 1.25, simplify: false }, { fill: "toself", fillcolor: colour("box") }),
-    lines("bounds", bounds(variables, x, isSingle ? null : y), { color: colour("quiet"), width: 1, dash: "dash" }),
+    lines(
+      "boxes",
+      boxes.map(outline),
+      { color: colour("accent"), width: 1.25, simplify: false },
+      { fill: "toself", fillcolor: colour("box") },
+    ),
+    lines("bounds", bounds(variables, x, isSingle ? null : y), {
+      color: colour("quiet"),
+      width: 1,
+      dash: "dash",
+    }),
     markers("high", high, place, text, { size: 6, color: colour("result") }),
-    markers("samples", samples, place, text, { symbol: "circle-open", size: 7, color: colour("ink"), opacity: 0.7 }),
-    markers("low", low, place, text, { size: 8, color: colour("accent"), line: { width: 1, color: colour("card") } }),
-    markers("face tests", tests, place, text, { symbol: "diamond", size: 9, color: colour("face-test"), line: { width: 1, color: colour("card") } }),
+    markers("samples", samples, place, text, {
+      symbol: samples.map(symbolOfSample),
+      size: 7,
+      color: colour("ink"),
+      opacity: 0.7,
+    }),
+    markers("low", low, place, text, {
+      size: 8,
+      color: colour("accent"),
+      line: { width: 1, color: colour("card") },
+    }),
+    markers("face tests", tests, place, text, {
+      symbol: "diamond",
+      size: 9,
+      color: colour("face-test"),
+      line: { width: 1, color: colour("card") },
+    }),
     markers("best", best, place, text, bestMarker()),
   ];
   return { x, y, traces };
@@ -129,18 +170,31 @@ function scaleOfValues(points, x, { maximize }) {
 function bounds([across, up], x, y) {
   const limits = ({ low, high }) => [low, high].filter((limit) => limit !== null);
   return [
-    ...limits(across).map((limit) => [[x.at(limit), -1], [x.at(limit), 2]]),
-    ...(y ? limits(up) : []).map((limit) => [[-1, y.at(limit)], [2, y.at(limit)]]),
+    ...limits(across).map((limit) => [
+      [x.at(limit), -1],
+      [x.at(limit), 2],
+    ]),
+    ...(y ? limits(up) : []).map((limit) => [
+      [-1, y.at(limit)],
+      [2, y.at(limit)],
+    ]),
   ];
 }
 
 function measureFigure({ iterations, log10 }, view, chosen) {
   const known = log10.filter((exponent) => exponent !== null);
-  if (!known.length) return "The first partition comes after the first batch.";
+  if (!known.length) return "No partition yet: it needs a batch of results that differ.";
   const [least, most] = extent(known);
   const x = view.hold("x", countScale(iterations.at(-1), "Iteration"));
-  const y = view.hold("y", numberScale([Math.floor(least), Math.ceil(most)], { integer: true, label: (exponent) => (exponent ? `1e${exponent}` : "1") }));
-  const volume = (exponent) => `${(10 ** (exponent - Math.floor(exponent))).toFixed(1)}e${Math.floor(exponent)}`;
+  const y = view.hold(
+    "y",
+    numberScale([Math.floor(least), Math.ceil(most)], {
+      integer: true,
+      label: (exponent) => (Math.abs(exponent) < 3 ? String(10 ** exponent) : `1e${exponent}`),
+    }),
+  );
+  const volume = (exponent) =>
+    `${(10 ** (exponent - Math.floor(exponent))).toFixed(1)}e${Math.floor(exponent)}`;
   const curve = {
     name: "measure",
     type: "scatter",
@@ -148,10 +202,21 @@ function measureFigure({ iterations, log10 }, view, chosen) {
     x: iterations.map(x.at),
     y: log10.map((exponent) => (exponent === null ? null : y.at(exponent))),
     customdata: iterations,
-    hovertext: log10.map((exponent, index) => (exponent === null ? "" : `Iteration ${iterations[index]}: ${volume(exponent)}`)),
+    hovertext: log10.map((exponent, index) =>
+      exponent === null ? "" : `Iteration ${iterations[index]}: ${volume(exponent)}`,
+    ),
     hoverinfo: "text",
     line: { color: colour("accent"), width: 2 },
   };
-  const cursor = lines("chosen", [[[x.at(chosen), -1], [x.at(chosen), 2]]], { color: colour("best"), width: 1.5 });
+  const cursor = lines(
+    "chosen",
+    [
+      [
+        [x.at(chosen), -1],
+        [x.at(chosen), 2],
+      ],
+    ],
+    { color: colour("best"), width: 1.5 },
+  );
   return { x, y, traces: [cursor, curve], layout: { hoverdistance: 60 } };
 }

@@ -9,4 +9,10 @@ followTheme();
 
 const spec = await (await request("openapi.json")).json();
 spec.servers = [{ url: new URL(".", location).href.slice(0, -1) }];
-SwaggerUIBundle({ spec, dom_id: "#reference", deepLinking: true, validatorUrl: null, defaultModelsExpandDepth: 0 });
+SwaggerUIBundle({
+  spec,
+  dom_id: "#reference",
+  deepLinking: true,
+  validatorUrl: null,
+  defaultModelsExpandDepth: 0,
+});

@@ -5,7 +5,12 @@ import { countScale, extent, format, numberScale, valueScale } from "./scales.js
 
 export const NO_RESULTS = "No results yet.";
 
-export const bestMarker = () => ({ symbol: "star", size: 14, color: colour("best"), line: { width: 1, color: colour("card") } });
+export const bestMarker = () => ({
+  symbol: "star",
+  size: 14,
+  color: colour("best"),
+  line: { width: 1, color: colour("card") },
+});
 
 export function describe({ id, value, feasible, told = true }) {
   const outcome = !told ? "No result yet" : value === null ? "Failed or infinite" : `Value ${format(value)}`;
@@ -15,7 +20,13 @@ export function describe({ id, value, feasible, told = true }) {
 export const reading = (variable, number) => `${plain(variable.name)} = ${format(number)}`;
 
 export const scaleOfValues = (data, linear, title) =>
-  valueScale(data.points.map((point) => point.value), data.best?.value, data.maximize, linear, title);
+  valueScale(
+    data.points.map((point) => point.value),
+    data.best?.value,
+    data.maximize,
+    linear,
+    title,
+  );
 
 export function progressFigure(data, view, linear) {
   if (!data.best) return data.evaluations ? "Every result so far has failed or is infinite." : NO_RESULTS;
@@ -40,13 +51,20 @@ export function sliceFigure(data, view, linear, index) {
   const variable = data.variables[index];
   if (!variable || !data.points.length) return NO_RESULTS;
   const title = plain(variable.name, 36);
-  const x = view.hold("x", numberScale(extent(data.points.map((point) => point.x[index])), { ...variable, title }));
+  const x = view.hold(
+    "x",
+    numberScale(extent(data.points.map((point) => point.x[index])), { ...variable, title }),
+  );
   const y = view.hold("y", scaleOfValues(data, linear, ""));
   const place = (point) => [x.at(point.x[index]), y.at(point.value)];
   const text = (point) => [...describe(point), reading(variable, point.x[index])];
   const best = data.points.filter((point) => point.id === data.best?.id);
   view.canvas.ariaLabel = `${variable.name} against the value`;
-  return { x, y, traces: [...resultTraces(data.points, place, text), markers("best", best, place, text, bestMarker())] };
+  return {
+    x,
+    y,
+    traces: [...resultTraces(data.points, place, text), markers("best", best, place, text, bestMarker())],
+  };
 }
 
 function resultTraces(points, place, text) {
@@ -54,13 +72,31 @@ function resultTraces(points, place, text) {
   const size = points.length < 100 ? 6 : 4;
   const cross = { symbol: "x-thin", size: 6, line: { width: 1.25, color: colour("bad") } };
   return [
-    markers("results", finite.filter((point) => point.feasible), place, text, { size, color: colour("result") }),
-    markers("infeasible", finite.filter((point) => !point.feasible), place, text, {
-      symbol: "circle-open",
-      size: size + 1,
-      color: colour("caution"),
-      opacity: 0.6,
-    }),
-    markers("failures", points.filter((point) => point.value === null), place, text, cross),
+    markers(
+      "results",
+      finite.filter((point) => point.feasible),
+      place,
+      text,
+      { size, color: colour("result") },
+    ),
+    markers(
+      "infeasible",
+      finite.filter((point) => !point.feasible),
+      place,
+      text,
+      {
+        symbol: "circle-open",
+        size: size + 1,
+        color: colour("caution"),
+        opacity: 0.6,
+      },
+    ),
+    markers(
+      "failures",
+      points.filter((point) => point.value === null),
+      place,
+      text,
+      cross,
+    ),
   ];
 }

@@ -7,12 +7,14 @@ const LARGEST = 1.7e308;
 const FAR = 1e5;
 
 export const clamp = (number, low, high) => Math.min(high, Math.max(low, number));
-export const extent = (numbers) => numbers.reduce(([a, b], x) => [Math.min(a, x), Math.max(b, x)], [Infinity, -Infinity]);
+export const extent = (numbers) =>
+  numbers.reduce(([a, b], x) => [Math.min(a, x), Math.max(b, x)], [Infinity, -Infinity]);
 const decade = (number) => Math.floor(Math.log10(Math.abs(number)) + 1e-9);
 const power = (exponent) => Number(`1e${exponent}`);
 
 export function format(number, digits = 17) {
-  const rounded = digits < 17 ? clamp(Number(number.toPrecision(Math.max(1, digits))), -LARGEST, LARGEST) : number;
+  const rounded =
+    digits < 17 ? clamp(Number(number.toPrecision(Math.max(1, digits))), -LARGEST, LARGEST) : number;
   const size = Math.abs(rounded);
   return size && (size < 1e-4 || size >= 1e6) ? rounded.toExponential().replace("+", "") : String(rounded);
 }
@@ -25,7 +27,8 @@ export function spaced(candidates, [low, high], { pixels, needed }) {
   const kept = [];
   for (const tick of candidates) {
     const isClear = (other) =>
-      (Math.abs(other.at - tick.at) / (high - low)) * pixels >= 0.35 * (needed(tick.text) + needed(other.text));
+      (Math.abs(other.at - tick.at) / (high - low)) * pixels >=
+      0.35 * (needed(tick.text) + needed(other.text));
     if (tick.at >= low && tick.at <= high && kept.every(isClear)) kept.push(tick);
   }
   return kept;
@@ -35,10 +38,13 @@ export function spaced(candidates, [low, high], { pixels, needed }) {
 function roundNumbers(low, high, { pixels, needed }, integer = false, label = formatTo) {
   const span = clamp(high - low, 1e-320, LARGEST);
   const widest = needed(label(Math.abs(low) > Math.abs(high) ? low : high, span / 10));
-  const least = Math.max(span / Math.max(2.5, pixels / (widest * 1.2)), integer ? 1 : 0);
+  const least = Math.max(span / Math.max(3, pixels / widest), integer ? 1 : 0);
   const step = [1, 2, 5, 10].map((factor) => factor * power(decade(least))).find((size) => size >= least);
   const first = Math.ceil(low / step);
-  const numbers = Array.from({ length: Math.floor(span / step) + 1 }, (_, index) => (first + index) * step + 0);
+  const numbers = Array.from(
+    { length: Math.floor(span / step) + 1 },
+    (_, index) => (first + index) * step + 0,
+  );
   return numbers.filter(Number.isFinite).map((number) => ({ number, text: label(number, step) }));
 }
 
@@ -68,14 +74,26 @@ export function numberScale([low, high], { title, log = false, integer = false, 
   const from = (place) => clamp(unwarp(start + place * span), log ? 1e-320 : -LARGEST, LARGEST);
   function ticks(range, room) {
     const [first, last] = range.map(from);
-    const found = log && last / first > 10 ? powersOfTen(first, last, room) : roundNumbers(first, last, room, integer, label);
-    return spaced(found.map(({ number, text }) => ({ at: at(number), text })), range, room);
+    const found =
+      log && last / first > 10
+        ? powersOfTen(first, last, room)
+        : roundNumbers(first, last, room, integer, label);
+    return spaced(
+      found.map(({ number, text }) => ({ at: at(number), text })),
+      range,
+      room,
+    );
   }
   return { at, from, ticks, title, range: [-margin, 1 + margin] };
 }
 
 export const countScale = (last, title) =>
-  numberScale([0, Math.max(last, 1)], { title, integer: true, margin: 0.015, label: (count) => count.toLocaleString("en") });
+  numberScale([0, Math.max(last, 1)], {
+    title,
+    integer: true,
+    margin: 0.015,
+    label: (count) => count.toLocaleString("en"),
+  });
 
 /**
  * For the objective. Unless `linear`, the place is the logarithm of the distance from the best value, so that
@@ -94,18 +112,21 @@ export function valueScale(values, best, maximize, linear, title = "Value") {
 
   const rows = [];
   const nextRow = (text) => rows[rows.push({ at: 0.5 + worse * (0.6 + 0.1 * rows.length), text }) - 1].at;
-  const penaltyRow = penalty === undefined ? undefined : nextRow(`${maximize ? "≤" : "≥"} ${format(penalty, 2)}`);
+  const penaltyRow =
+    penalty === undefined ? undefined : nextRow(`${maximize ? "≤" : "≥"} ${format(penalty, 2)}`);
   const failureRow = finite.length < values.length ? nextRow(maximize ? "-∞" : "∞") : undefined;
   const [bottom, top] = extent([...(finite.length ? [0, 1] : []), ...rows.map((row) => row.at)]);
   const rowAtEnd = 0.5 + worse * 0.6;
   return {
     title,
     range: [bottom - 0.04, top + 0.04],
-    at: (value) => (value === null ? (failureRow ?? rowAtEnd) : isPenalty(value) ? penaltyRow : inner.at(value)),
+    at: (value) =>
+      value === null ? (failureRow ?? rowAtEnd) : isPenalty(value) ? penaltyRow : inner.at(value),
     ticks(range, room) {
       const inside = [Math.max(range[0], -0.04), Math.min(range[1], 1.04)];
       const share = (inside[1] - inside[0]) / (range[1] - range[0]);
-      const own = finite.length && share > 0 ? inner.ticks(inside, { ...room, pixels: room.pixels * share }) : [];
+      const own =
+        finite.length && share > 0 ? inner.ticks(inside, { ...room, pixels: room.pixels * share }) : [];
       return [...rows, ...own];
     },
   };
@@ -122,33 +143,49 @@ function firstPenalty(values, best, worse) {
 function stretchedScale(values, best, low, high) {
   const gap = (value) => clamp(value - best, -LARGEST / 2, LARGEST / 2);
   const [unit] = extent(values.map((value) => Math.abs(gap(value))).filter(Boolean));
-  const warp = (value) => Math.sign(gap(value)) * (Math.log10(Math.abs(gap(value)) + unit) - Math.log10(unit));
+  const warp = (value) =>
+    Math.sign(gap(value)) * (Math.log10(Math.abs(gap(value)) + unit) - Math.log10(unit));
   const [start, span] = [warp(low), warp(high) - warp(low)];
   const at = (value) => (warp(value) - start) / span;
   function from(place) {
     const warped = start + place * span;
-    return clamp(best + Math.sign(warped) * (10 ** (Math.abs(warped) + Math.log10(unit)) - unit), -LARGEST, LARGEST);
+    return clamp(
+      best + Math.sign(warped) * (10 ** (Math.abs(warped) + Math.log10(unit)) - unit),
+      -LARGEST,
+      LARGEST,
+    );
   }
 
   function ticks(range, room) {
     const decades = span * (range[1] - range[0]);
-    const found = [{ number: best, text: format(best, Math.max(3, decade(best || unit) - decade(unit) + 1)) }];
+    const found = [
+      { number: best, text: format(best, Math.max(3, decade(best || unit) - decade(unit) + 2)) },
+    ];
     if (decades < 2) found.push(...roundNumbers(...range.map(from), room));
     // At each distance from the best, the roundest number: 100, 3, 2.6, 2.54, 2.538 above 2.5372.
     const stride = Math.ceil((decades * room.needed("")) / room.pixels);
     const top = decade(Math.max(-gap(low), gap(high)));
-    for (let exponent = Math.floor(top / stride) * stride; exponent >= decade(unit); exponent -= stride) {
-      const step = power(exponent);
+    const exponents = Array.from({ length: top - decade(unit) + 1 }, (_, index) => top - index);
+    for (const step of exponents
+      .filter((exponent) => exponent % stride === 0 || exponent >= top - 1)
+      .reverse()
+      .map(power)) {
       const near = [Math.ceil(best / step + 0.5) * step, Math.floor(best / step - 0.5) * step];
       found.push(...near.filter(Number.isFinite).map((number) => ({ number, text: formatTo(number, step) })));
     }
     const inside = found.filter(({ number }) => number >= low && number <= high);
-    return spaced(inside.map(({ number, text }) => ({ at: at(number), text })), range, room);
+    return spaced(
+      inside.map(({ number, text }) => ({ at: at(number), text })),
+      range,
+      room,
+    );
   }
   return { at, ticks };
 }
 
-const CLOCK_STEPS = [0.01, 0.05, 0.2, 1, 2, 5, 15, 30, 60, 120, 300, 900, 1800, 3600, 7200, 21600, 43200, 86400];
+const CLOCK_STEPS = [
+  0.01, 0.05, 0.2, 1, 2, 5, 15, 30, 60, 120, 300, 900, 1800, 3600, 7200, 21600, 43200, 86400,
+];
 
 /** For seconds since 1970, in the reader's time zone. */
 export function clockScale([start, end]) {

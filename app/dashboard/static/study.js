@@ -13,7 +13,12 @@ const POLL_PAUSE = 2000;
 
 const element = (id) => document.getElementById(id);
 const stamps = () => JSON.parse(element("stamps").textContent);
-const feed = (stamp, path, charts) => new Feed(() => stamps()[stamp], () => `${location.pathname}/${path()}`, charts);
+const feed = (stamp, path, charts) =>
+  new Feed(
+    () => stamps()[stamp],
+    () => `${location.pathname}/${path()}`,
+    charts,
+  );
 
 const isLinear = () => document.querySelector("[name=scale]:checked").value === "linear";
 const valued = [new Chart("progress", (data, view) => progressFigure(data, view, isLinear()))];
@@ -25,18 +30,22 @@ const feeds = [
 if (element("partition")) {
   const first = element("first-parameter");
   const slices = [...element("slices").children].map(
-    ({ id }, place) => new Chart(id, (data, view) => sliceFigure(data, view, isLinear(), +first.value + place)),
+    ({ id }, place) =>
+      new Chart(id, (data, view) => sliceFigure(data, view, isLinear(), +first.value + place)),
   );
   first.addEventListener("change", () => {
     const count = +element("slices").dataset.count - first.value;
     slices.forEach((slice, place) => {
-      slice.figure.style.visibility = place < count ? "" : "hidden";
+      slice.figure.hidden = place >= count;
       slice.reset();
     });
   });
   const charts = [...slices, parallelChart(isLinear)];
   valued.push(...charts);
-  feeds.push(feed("results", () => "parameters", charts), ...partitionFeeds(feed));
+  feeds.push(
+    feed("results", () => "parameters", charts),
+    ...partitionFeeds(feed),
+  );
 }
 
 for (const radio of document.getElementsByName("scale")) {
