@@ -1,9 +1,12 @@
 """A Python function as the objective."""
 
 import importlib
+import inspect
 import sys
 import traceback
+import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -20,13 +23,17 @@ class Function:
     def __init__(self, function: Callable[..., Any], named: bool) -> None:
         self._function = function
         self._array = None if named else importlib.import_module("numpy").array
+        self._arguments: set[str] = set()
+        with suppress(TypeError, ValueError):  # A compiled function may have no signature.
+            self._arguments = set(inspect.signature(function).parameters)
 
     def __call__(self, point: Point) -> Outcome:
+        keywords = {self._keyword(name): value for name, value in point.params.items()}
         try:
             if self._array:
                 returned = self._function(self._array(point.x, dtype=float))
             else:
-                returned = self._function(**point.params)
+                returned = self._function(**keywords)
         except Exception as error:
             if isinstance(error, TypeError) and error.__traceback__ and not error.__traceback__.tb_next:
                 given = "one array" if self._array else f"the keyword arguments {', '.join(point.params)}"
@@ -37,6 +44,11 @@ class Function:
         except (TypeError, ValueError, OverflowError):
             expected = "a number or (number, constraints)"
             return Outcome(error=f"The function returned {returned!r:.200}, not {expected}.")
+
+    def _keyword(self, name: str) -> str:
+        """Python respells identifiers: in `def loss(µ)` the micro sign becomes the Greek letter."""
+        identifier = unicodedata.normalize("NFKC", name)
+        return identifier if identifier in self._arguments else name
 
 
 @dataclass(frozen=True)

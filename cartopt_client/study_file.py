@@ -4,7 +4,9 @@ import difflib
 import hashlib
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time
 from pathlib import Path
@@ -15,6 +17,7 @@ from cartopt_client.client import Json
 from cartopt_client.errors import CartoptError
 from cartopt_client.evaluation import SetupError
 from cartopt_client.function import FunctionSource
+from cartopt_client.numbers import parse_number
 from cartopt_client.worker.policy import FailurePolicy, check_timeout
 from cartopt_client.worker.pool import Loader
 
@@ -29,6 +32,10 @@ POLICY_KEYS = ("on_failure", "max_failures")
 OBJECTIVE_KEYS = ("function", *COMMAND_KEYS, "timeout_seconds", *POLICY_KEYS)
 # Their values are words of ours, so any letter case will do.
 CHOICE_KEYS = ("direction", "method", "face_tests", "mode", "on_failure")
+# The worker itself reads these, so it takes a number in quotes, as the server does for the others.
+NUMBER_KEYS = ("max_evaluations", "target", "constraints", "timeout_seconds", "max_failures")
+# Text from a web page or a word processor has spaces that TOML does not take, and nobody can see.
+PASTED_BLANKS = re.compile("(?:[\u00a0\u2000-\u200b\u202f\u3000] *)+")
 SYNTAX_HINTS = {
     "[“”‘’„]": "Use straight quotes.",
     r"\\": "In a path, use / in place of a backslash, or put it in 'single quotes'.",
@@ -71,7 +78,9 @@ class StudyFile:
             from cartopt_client.command import from_table
 
             table = {key: value for key, value in self.objective.items() if key not in POLICY_KEYS}
-            command = from_table(table, self.folder, study, _variables(fields), fields.get("constraints"))
+            names = _variables(fields)
+            table["command"] = _spelled_as(names, table["command"])
+            command = from_table(table, self.folder, study, names, fields.get("constraints"))
         except SetupError as error:
             raise SetupError(f"{self.path}: {error}") from None
         return Evaluation(lambda: command, None, command.constraints)
@@ -109,10 +118,14 @@ def _parse(source: str) -> Json:
     except RecursionError:
         raise ValueError("its brackets are nested too deeply.") from None
     except tomllib.TOMLDecodeError as error:
-        place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
+        place = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", str(error))
         if not place:
             raise ValueError(f"{error}. Is a quote or a bracket still open?") from None
-        line = source.split("\n")[int(place[2]) - 1]
+        lines = source.split("\n")
+        line, column = lines[int(place[2]) - 1], int(place[3]) - 1
+        if blanks := PASTED_BLANKS.match(line, column):
+            lines[int(place[2]) - 1] = f"{line[:column]} {line[blanks.end() :]}"
+            return _parse("\n".join(lines))
         hint = next((hint for pattern, hint in SYNTAX_HINTS.items() if re.search(pattern, line)), "")
         raise ValueError(f"line {place[2]}: {place[1]} in {text.quoted(line, 100)}. {hint}".strip()) from None
 
@@ -129,8 +142,18 @@ def _checked(table: Json, known: Collection[str], where: str, source: str) -> Js
             )
         if key in checked:
             raise ValueError(f"{_line_of(written, source)}{where}{key} is given twice.")
+        if key in NUMBER_KEYS:
+            value = _number(value, f"{_line_of(written, source)}{where}{key}")
         checked[key] = value.lower() if key in CHOICE_KEYS and isinstance(value, str) else value
     return checked
+
+
+def _number(value: Any, place: str) -> float:
+    with suppress(ValueError):
+        value = parse_number(value) if isinstance(value, str) else value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"{place} must be a number, not {text.quoted(str(value))}.")
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
 def _advice(key: str, known: Collection[str], where: str) -> str:
@@ -217,3 +240,13 @@ def _variables(fields: Json) -> list[str]:
         return [parameter["name"] for parameter in fields["parameters"]]
     x0 = fields.get("x0")
     return [f"x{number + 1}" for number in range(len(x0) if isinstance(x0, list) else 1)]
+
+
+def _spelled_as(names: list[str], command: Any) -> Any:
+    """An accent may be part of its letter in a parameter's name and apart from it in the command."""
+    if isinstance(command, list):
+        return [_spelled_as(names, word) for word in command]
+    for name in names if isinstance(command, str) else ():
+        for form in ("NFC", "NFD"):
+            command = command.replace(f"{{{unicodedata.normalize(form, name)}}}", f"{{{name}}}")
+    return command

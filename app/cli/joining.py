@@ -74,7 +74,7 @@ def _dropped(fields: Json, config: Json) -> list[str]:
     """The settings that the file leaves at their defaults, and the study does not."""
     from app.studies.lifecycle import DEFAULTS, settings_from
 
-    defaults = DEFAULTS | settings_from(fields).to_dict()
+    defaults = DEFAULTS | settings_from({key: config[key] for key in fields}).to_dict()
     return [key for key in defaults if key not in (*fields, *GOALS, "seed") and defaults[key] != config[key]]
 
 

@@ -36,6 +36,12 @@ def test_named_parameters_are_keywords_and_integers_stay_integers():
     assert Function(lambda stages, width: len(range(stages)) * width, named=True)(POINT) == Outcome(1.5)
 
 
+def test_a_name_that_python_respells_still_arrives():
+    point = Point(1, [0.5], {"\N{MICRO SIGN}": 0.5})
+    assert Function(eval("lambda \N{MICRO SIGN}: \N{MICRO SIGN}"), named=True)(point) == Outcome(0.5)
+    assert Function(lambda **given: given["\N{MICRO SIGN}"], named=True)(point) == Outcome(0.5)
+
+
 def test_a_wrong_signature_is_a_set_up_error_but_an_inner_type_error_is_not():
     with pytest.raises(SetupError, match="keyword arguments width, stages"):
         Function(lambda x: 0, named=True)(POINT)

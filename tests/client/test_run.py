@@ -94,7 +94,7 @@ def test_a_mistake_in_the_file_is_one_line_and_creates_nothing(project):
 def test_only_a_larger_budget_resumes(start):
     assert spend(start(max_evaluations=5))["evaluations"] == 5
     assert start(max_evaluations=5).read()["status"] == "finished"
-    assert spend(start(max_evaluations=9))["evaluations"] == 9
+    assert spend(start(max_evaluations="9", batch_size="4"))["evaluations"] == 9
     assert start(max_evaluations=7).read()["config"]["max_evaluations"] == 9
     assert start().read()["status"] == "running"
 

@@ -1,6 +1,6 @@
 import pytest
 
-from cartopt_client import SetupError
+from cartopt_client import Point, SetupError
 from cartopt_client.study_file import PARAMETER_KEYS, STUDY_KEYS, read_study_file
 
 FILE = """# Größe in µm
@@ -27,6 +27,7 @@ def read(folder, content, name="filter.toml"):
         FILE.encode("cp1252"),
         FILE.replace("\n", "\r\n"),
         FILE.replace("\n", "\r"),
+        FILE.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE} "),
         FILE.replace("direction", "Direction").replace("maximize", "MAXIMIZE").replace("[obj", "[Obj"),
     ],
 )
@@ -50,7 +51,8 @@ def test_a_file_as_people_save_it(tmp_path, content):
         (FILE.replace("model.py", "C:\\models\\model.py"), "line 6: .*backslash"),
         ("target = 0,5\n" + FILE, "line 1: .*like 0.5"),
         (FILE + "files = [", "still open"),
-        ("target = 2026-01-02\n" + FILE, "target: 2026-01-02 is read as a date"),
+        ("seed = 2026-01-02\n" + FILE, "seed: 2026-01-02 is read as a date"),
+        ("target = 'low'\n" + FILE, "line 1: target must be a number"),
         ("name = 5\n" + FILE, "name must be text"),
         (FILE.replace('name = "Größe", ', ""), r"parameters\[0\] needs a name"),
         ("parameters = 3\n[objective]\nfunction = 'a:b'", "parameters must be a list"),
@@ -67,6 +69,11 @@ def test_a_file_as_people_save_it(tmp_path, content):
 def test_a_mistake_is_named(tmp_path, content, message):
     with pytest.raises(SetupError, match=f"filter.toml: .*{message}"):
         read(tmp_path, content)
+
+
+def test_a_placeholder_matches_however_its_accent_is_stored(tmp_path):
+    file = read(tmp_path, FILE.replace('function = "model.py:loss"', 'command = "echo {Gro\u0308ße}"'))
+    assert file.evaluation(file.name, file.fields).load()(Point(1, [1.5], {"Größe": 1.5})).value == 1.5
 
 
 def test_any_file_name_gives_a_study_name_of_its_own(tmp_path, client):
