@@ -21,6 +21,13 @@ def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+def _set_threads(library: Any, threads: int) -> None:
+    library.set_num_threads(threads)
+    # Newer releases of threadpoolctl ignore every other thread until the one that set a limit lets go.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
     global _inside
@@ -29,7 +36,7 @@ def one_thread() -> Iterator[None]:
             for library in _libraries():
                 if (threads := library.get_num_threads() or 1) > 1:
                     _lowered.append((library, threads))
-                    library.set_num_threads(1)
+                    _set_threads(library, 1)
         _inside += 1
     try:
         yield
@@ -37,5 +44,4 @@ def one_thread() -> Iterator[None]:
         with _lock:
             _inside -= 1
             while _lowered and not _inside:
-                library, threads = _lowered.pop()
-                library.set_num_threads(threads)
+                _set_threads(*_lowered.pop())

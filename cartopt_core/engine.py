@@ -20,6 +20,7 @@ from cartopt_core.packing import Plain, pack, pack_fields, unpack, unpack_fields
 from cartopt_core.record import write_record
 from cartopt_core.results import Array, Kind, Proposal, Recall, Result, key
 from cartopt_core.samples import Samples
+from cartopt_core.sampling import sample_start_box
 from cartopt_core.settings import Settings
 from cartopt_core.stops import Stop
 
@@ -29,7 +30,8 @@ MAX_RESTARTS = 50  # unless the user gives a number
 MAX_BARREN = 10  # batches in a row without a new point, after which a run is over
 SMALL_SPACE = 128  # a space with no more points than this is used up before the search stops
 DIVERGENT_DISTANCE = 1e20  # in start radii
-DIVERGENT_VALUE = -1e305
+DIVERGENT_VALUE = -1e305  # about to overflow,
+ORDINARY_SLOPE = 1e200  # in an objective that started out far from that
 
 Phase = Literal["new", "run", "scout", "sweep", "resumed"]
 NO_RANK = (math.inf, math.inf)
@@ -67,6 +69,11 @@ class Engine:
         self._converged = False  # whether a run has converged since the last gain
 
     @property
+    def started(self) -> bool:
+        """Whether it has had its first turn."""
+        return self._phase != "new"
+
+    @property
     def stop_reason(self) -> str | None:
         return self._stop.reason if self._stop else None
 
@@ -80,7 +87,7 @@ class Engine:
         These are distinct, and new to `recall`. There are none if the search has stopped, or if all that it
         wants to know is still being evaluated.
         """
-        self.iteration += self._phase != "new"
+        self.iteration += self.started
         with one_thread(), np.errstate(all="ignore"):
             samples = self._take_in(results, recall)
             while not self._stop:
@@ -142,7 +149,7 @@ class Engine:
         self._best, self._best_x = replace(samples[samples.order[:1]], slots=np.array([-1])), x
         distance = np.abs(self._best.points - self.space.start).max(initial=0)
         far = distance > DIVERGENT_DISTANCE * self.space.radius and self._phase == "run"
-        overflowing = first[1] < DIVERGENT_VALUE < 1e10 * self._accuracy.first_value
+        overflowing = first[1] < DIVERGENT_VALUE and 0 < self._accuracy.first_slope < ORDINARY_SLOPE
         if first[0] == 0 and (far or overflowing or self.space.at_float_limit(x)):
             self._stop = stops.DIVERGED
 
@@ -255,10 +262,14 @@ class Engine:
         return self._proposals(*batch)
 
     def _further(self, context: Context, count: int) -> list[Proposal]:
+        kind: Kind = "sample" if self._phase == "run" and self.iteration else "initial"
         if self._phase == "run":
-            kind: Kind = "sample" if self.iteration else "initial"
-            return self._proposals(self._method.draw(context, count), [kind] * count)
-        return self._proposals(scouting.scout(context, count, self._effort_spent()), ["initial"] * count)
+            points = self._method.draw(context, count)
+        elif self._phase == "scout":
+            points = scouting.scout(context, count, self._effort_spent())
+        else:
+            points = sample_start_box(context, count)
+        return self._proposals(points, [kind] * len(points))
 
     def _proposals(self, points: Array, kinds: list[Kind]) -> list[Proposal]:
         X, moved = self.space.to_user(points)

@@ -100,4 +100,5 @@ def _limits(H: Array, centre: Array, at: Context) -> Array:
         return ends
     ends = np.clip(ends - centre, -FAR, FAR)[:, None] * H
     limits = np.array([ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)])
-    return limits + OVERHANG * OUTWARD[:, None] * (limits[1] - limits[0])
+    limits += OVERHANG * OUTWARD[:, None] * (limits[1] - limits[0])
+    return limits

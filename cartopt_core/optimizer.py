@@ -178,12 +178,12 @@ class Optimizer:
         ledger.open += ledger.propose(self._engine.turn(ledger.take_fresh(), ledger.recall))
 
     def _turn_is_due(self) -> bool:
-        """When streaming: after N results, once the batch is handed out or nobody has asked for it."""
+        """When streaming: at the start, and after N results if no batch is being handed out."""
         if self._asked or self.stop_reason:
             return False
         if self._streaming and self._ledger.open:
             return False
-        return len(self._ledger.fresh) >= self._settings.batch_size
+        return not self._engine.started or len(self._ledger.fresh) >= self._settings.batch_size
 
     def _room(self) -> int:
         """How many more points the budget lets out."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cartopt_core.optimizer import Optimizer
 from cartopt_core.results import Array, worst
-from cartopt_core.settings import SettingsError
+from cartopt_core.settings import Settings, SettingsError
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -44,16 +44,15 @@ def minimize(
     if bounds is not None:
         x0, settings["parameters"] = None, _bounded(x0, bounds, settings.get("parameters"))
 
+    counted = np.isscalar(constraints)
+    checked = Settings.from_dict({"x0": x0, "constraints": constraints if counted else 0, **settings})
+    excesses = [] if counted or constraints is None else _excesses(constraints)
+    count = checked.constraints + sum(len(excess(checked.space.x0.copy())) for excess in excesses)
+    optimizer = Optimizer(**checked.to_dict() | {"constraints": count})
+
     def evaluate(x: Array) -> Any:
         value = fun(x.copy(), *args)
         return (value, np.concatenate([excess(x.copy()) for excess in excesses])) if excesses else value
-
-    excesses = [] if constraints is None or np.isscalar(constraints) else _excesses(constraints)
-    count = constraints if np.isscalar(constraints) else 0
-    optimizer = Optimizer(x0, constraints=count, **settings)
-    if excesses:
-        start = Optimizer(x0, **settings).ask()[0]
-        optimizer = Optimizer(x0, constraints=sum(len(excess(start)) for excess in excesses), **settings)
 
     interruption, batches = None, 0
     while not optimizer.stop_reason and not interruption:
@@ -67,9 +66,7 @@ def minimize(
     reason = optimizer.stop_reason or "stopped"
     result = _result(optimizer, batches)
     if optimizer.best_x is None:
-        result.update(
-            x=np.full(len(optimizer.names), np.nan), fun=worst(settings.get("direction") or "minimize")
-        )
+        result.update(x=np.full(len(optimizer.names), np.nan), fun=worst(checked.direction))
     result.update(
         success=reason in ("converged", "target"),
         status=STATUSES.index(reason),

@@ -17,4 +17,4 @@ def scout(context: Context, count: int, effort_spent: float) -> Array:
     radii = context.radius * 10 ** np.where(rng.random(count) < 1 / 3, 0, powers)[:, None]
     lower = np.maximum(context.start - radii, context.lower)
     upper = np.minimum(context.start + radii, context.upper)
-    return rng.uniform(lower, upper, size=lower.shape)
+    return rng.uniform(lower, upper, size=(count, len(context.start)))

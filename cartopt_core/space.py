@@ -115,7 +115,7 @@ class Space:
         if self._plain:
             return np.zeros(len(x))
         at = x[self.free]
-        return (self._warp(at + 1) - self._warp(at)) * self._integer / self.scale
+        return np.where(self._integer, (self._warp(at + 1) - self._warp(at)) / self.scale, 0)
 
     def spacing(self, x: Array) -> Array:
         """The distance from `x` to the next float along each search coordinate."""

@@ -10,7 +10,7 @@ def updated(training: Samples, new: Samples, batch_size: int) -> Samples:
     """The next training set: the 2N best points, then the most recent, up to full size.
 
     Both sets list their newest point first, and so does the result. A point that is there twice, as
-    happens in corners and with integers, counts once.
+    happens in corners and with integers, counts once, with its better value.
     """
     joined = _without_repeats(new + training if len(training) else new)
     full_size = max(2 * batch_size, 2 * (joined.points.shape[1] - 1) * batch_size)
@@ -30,8 +30,12 @@ def _without_repeats(samples: Samples) -> Samples:
     first = np.sort(samples.points[:, 0])
     if (first[1:] > first[:-1]).all():  # the usual case, and quick to see
         return samples
-    rows = np.ascontiguousarray(samples.points + 0.0).view(f"V{8 * samples.points.shape[1]}").ravel()
-    return samples[np.sort(np.unique(rows, return_index=True)[1])]
+    rows = (
+        np.ascontiguousarray(samples.points[samples.order] + 0.0)
+        .view(f"V{8 * samples.points.shape[1]}")
+        .ravel()
+    )
+    return samples[np.sort(samples.order[np.unique(rows, return_index=True)[1]])]
 
 
 def lean(samples: Samples) -> Samples:
