@@ -11,7 +11,8 @@ from cartopt_core.results import violation
 from cartopt_core.settings import Settings
 
 BEFORE = ("id", "status", "kind", "iteration")
-AFTER = ("error", "attempts", "worker", "created_at", "started_at", "finished_at")
+TIMES = ("created_at", "started_at", "finished_at")
+AFTER = ("feasible", "error", "attempts", "worker", *TIMES)
 
 # A spreadsheet that is set to split at semicolons or tabs ignores our quotes, so for it a cell also begins
 # after each of those and after a line end. A leading apostrophe is doubled to keep different names different.
@@ -21,7 +22,7 @@ _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=(?:[^\S\t\r\n]|")*+[=+\-@＝＋
 def lines(settings: Settings, pages: Iterable[list[dict[str, Any]]]) -> Iterator[str]:
     """The header, then one chunk for each page of listed points."""
     names = map(as_text, settings.space.names)
-    yield _chunk([[*BEFORE, *names, "value", *constraint_columns(settings), "feasible", *AFTER]])
+    yield _chunk([[*BEFORE, *names, "value", *constraint_columns(settings), *AFTER]])
     for page in pages:
         yield _chunk(_row(point, settings.constraints) for point in page)
 
@@ -47,7 +48,10 @@ def _row(point: dict[str, Any], constraint_count: int) -> list[object]:
         value,
         *(constraints or [None] * constraint_count),
         feasible,
-        *(as_text(cell) if isinstance(cell := point[column], str) else cell for column in AFTER),
+        point["error"] and as_text(point["error"]),
+        point["attempts"],
+        point["worker"] and as_text(point["worker"]),
+        *(point[column] for column in TIMES),
     ]
 
 

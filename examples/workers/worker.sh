@@ -13,11 +13,12 @@ simulate() {
 }
 
 # Posts a form until the server answers, and sets $status and $body. Asks and tells are safe to repeat.
+# (-q ignores ~/.curlrc, where a `fail` would hide the status.)
 post() {
     action=$1
     shift
     while :; do
-        answer=$(curl -sS --max-time 120 -w '%{http_code}' --data-urlencode "worker=$worker" "$@" \
+        answer=$(curl -q -sS --max-time 120 -w '%{http_code}' --data-urlencode "worker=$worker" "$@" \
             ${CARTOPT_TOKEN:+-H "Authorization: Bearer $CARTOPT_TOKEN"} \
             "${server%/}/v1/studies/$study/$action") || answer=000
         body=${answer%???}
