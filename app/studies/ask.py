@@ -1,7 +1,9 @@
 """Ask: lease open points to a worker."""
 
+import threading
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
+from weakref import WeakValueDictionary
 
 from sqlalchemy import Connection, bindparam, select
 
@@ -15,15 +17,13 @@ from app.studies.turn import draw_more, turn_if_due
 MOST_DRAWN = 1000  # for one ask in stream mode
 
 # Points that were handed out before have the lower ids, so they come first and need no more budget.
-_OPEN = (
-    select(tables.points)
-    .where(points.IN_STUDY, tables.points.c.status == "open")
-    .order_by(tables.points.c.id)
-    .limit(bindparam("count"))
-)
+_OPEN = points.with_status(select(tables.points), "open").limit(bindparam("count"))
 _REQUESTED = select(tables.leases.c.point_id, tables.leases.c.worker).where(
     leases.RUNNING, tables.leases.c.request_id == bindparam("request_id")
 )
+
+_drawing: WeakValueDictionary[int, threading.Semaphore] = WeakValueDictionary()
+_drawing_guard = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,23 @@ def ask(database: Database, name: str, request: Ask) -> Handout:
         if not seen.turn_is_due and not _shortfall(seen, request):
             return _hand_out(connection, seen, request)
 
-    seen = turn_if_due(database, seen)
-    shortfall = _shortfall(seen, request)
-    # Drawing loads the engine, so draw for the next few asks too.
-    drawn = draw_more(database, seen, max(shortfall, seen.settings.batch_size)) if shortfall else []
-    with locked(database, name) as (connection, study):
-        if study.id == seen.id:
-            study.open += points.add_proposals(connection, study.id, seen.iteration, drawn)
-        return _hand_out(connection, study, request)
+    turn_if_due(database, seen)
+    with _drawing_lock(seen):
+        with locked(database, name) as (connection, seen):
+            if not (shortfall := _shortfall(seen, request)):
+                return _hand_out(connection, seen, request)
+        # Drawing loads the engine, so draw for the next few asks too.
+        drawn = draw_more(database, seen, max(shortfall, seen.settings.batch_size))
+        with locked(database, name) as (connection, study):
+            if study.id == seen.id:
+                study.open += points.add_proposals(connection, study.id, seen.iteration, drawn)
+            return _hand_out(connection, study, request)
+
+
+def _drawing_lock(study: Study) -> threading.Semaphore:
+    """Asks that come together share one draw. This only saves work."""
+    with _drawing_guard:
+        return _drawing.setdefault(study.id, threading.Semaphore())
 
 
 def _shortfall(study: Study, request: Ask) -> int:

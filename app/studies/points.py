@@ -6,13 +6,14 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Row, and_, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Row, Select, and_, bindparam, delete, insert, select, tuple_, update
 
 from app.db.tables import leases, pack, points, unpack
 from cartopt_core.results import Array, Proposal, Result, key
 from cartopt_core.space import Space
 
 T = TypeVar("T")
+Query = TypeVar("Query", bound="Select[*tuple[Any, ...]]")
 PointRow = Row[Any]
 
 IN_STUDY = points.c.study_id == bindparam("study")
@@ -30,6 +31,12 @@ UPDATE = update(points).where(points.c.id == bindparam("point"))
 _BY_ID = WITH_LEASE.where(points.c.id.in_(bindparam("ids", expanding=True)))
 _BY_DIGEST = select(points).where(IN_STUDY, points.c.digest.in_(bindparam("digests", expanding=True)))
 _DISCARD = delete(points).where(IN_STUDY, points.c.status == "open", points.c.started_at.is_(None))
+
+
+def with_status(query: Query, status: str, after: int = 0) -> Query:
+    """In id order. Given `status = ... ORDER BY id`, PostgreSQL may walk the whole study in that order."""
+    order = points.c.status, points.c.id
+    return query.where(IN_STUDY, tuple_(*order) > (status, after), points.c.status <= status).order_by(*order)
 
 
 def digest(point_key: bytes) -> bytes:

@@ -48,11 +48,13 @@ def running_studies(database: Database) -> tuple[list[Study], int]:
 def list_points(
     database: Database, study: Study, after: int, limit: int, status: str | None = None
 ) -> list[PointRow]:
-    query = points.WITH_LEASE.where(points.IN_STUDY, tables.points.c.id > after)
     if status:
-        query = query.where(tables.points.c.status == status)
+        query = points.with_status(points.WITH_LEASE, status, after)
+    else:
+        query = points.WITH_LEASE.where(points.IN_STUDY, tables.points.c.id > after)
+        query = query.order_by(tables.points.c.id)
     with database.read() as connection:
-        return list(connection.execute(query.order_by(tables.points.c.id).limit(limit), {"study": study.id}))
+        return list(connection.execute(query.limit(limit), {"study": study.id}))
 
 
 def all_points(database: Database, study: Study) -> Iterator[list[PointRow]]:

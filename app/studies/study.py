@@ -121,8 +121,8 @@ def load(connection: Connection, name: str, *, lock: bool = False) -> Study:
 
 def from_row(connection: Connection, row: Row[Any]) -> Study:
     best = connection.execute(_BEST, {"id": row.best_id}).first() if row.best_id else None
-    fields = row._asdict() | {"settings": _settings(row.settings), "best": best and result_of(best)}
-    return Study(**fields)
+    fields: dict[str, Any] = {"settings": _settings(row.settings), "best": best and result_of(best)}
+    return Study(**row._asdict() | fields)
 
 
 @contextmanager
