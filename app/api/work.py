@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse, PlainTextResponse, Response
 
 from app.api import answers, body
-from app.api.context import StudyName, call, needs, waiting_room
+from app.api.context import StudyName, WorkerRoute, call, waiting_room
 from app.api.openapi import form, takes
 from app.api.requests import (
     MOST_CONSTRAINTS,
@@ -22,7 +22,7 @@ from app.studies import leases
 from app.studies.ask import Ask, ask
 from app.studies.tell import Told, tell
 
-router = APIRouter(prefix="/v1/studies", tags=["Workers"], dependencies=needs("worker"))
+router = APIRouter(prefix="/v1/studies", tags=["Workers"], route_class=WorkerRoute)
 
 RETRY_SECONDS = 1
 RESULTS_ROOM = body.Room(

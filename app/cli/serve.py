@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 from argparse import Namespace
-from contextlib import closing
+from contextlib import closing, suppress
 from multiprocessing.connection import wait
 from multiprocessing.context import SpawnProcess
 
@@ -106,9 +106,24 @@ def _serve_child(args: Namespace, listener: socket.socket) -> None:
         server.run([listener])
 
 
+def _allow_open_files() -> None:
+    """Each worker keeps connections open, and the usual limit is 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        for wanted in (most, 65_536, 10_240):  # macOS reports no ceiling, yet has one
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most))
+                return
+
+
 def _prepare_process() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     log.setLevel(logging.INFO)
+    _allow_open_files()
+    # While a turn computes, a request waits this long for the interpreter after each of its many queries.
+    sys.setswitchinterval(0.001)
     # uvicorn shuts down on these and then raises them again, which must not look like a failure.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(0))

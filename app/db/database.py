@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from filelock import FileLock, Timeout
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
 
+from app.db.lock_file import LockFile
+
 BUSY_SECONDS = 30  # how long a request waits for a connection or a lock before it is refused
-CONNECTIONS = 10
+CONNECTIONS = 5  # to PostgreSQL for reading, and as many for writing
 NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "lustre", "gpfs", "beegfs", "ceph", "afs", "9p", "fuse.")
 
 
@@ -31,16 +32,23 @@ class Database:
         self.url = parse_location(location)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self._back_since: float | None = None
-        self._one_writer: AbstractContextManager[object] = nullcontext()
+        self._lock: LockFile | None = None
+        self.reads_never_wait = False
         if self.is_sqlite:
             # SQLite up to 3.51.2 can corrupt its log when two connections write and checkpoint at once.
             # Threads queue for the one writing connection, and processes for a lock file.
-            self._one_writer = FileLock(f"{self}.lock", timeout=BUSY_SECONDS, poll_interval=0.002)
-            self._reader = _sqlite_engine(self.url, CONNECTIONS)
-            self._writer = _sqlite_engine(self.url, 1)
+            with self._outages():
+                self._lock = LockFile(f"{self}.lock")
+            self._reader = _sqlite_engine(self.url, pool_size=CONNECTIONS, max_overflow=-1)
+            self._writer = _sqlite_engine(self.url, pool_size=1)
             self._choose_journal()
         else:
-            self._reader = self._writer = _postgresql_engine(self.url)
+            # Two pools, so that writers who wait for a study's lock hold up no reader.
+            self._reader = _postgresql_engine(self.url, "AUTOCOMMIT")
+            self._writer = _postgresql_engine(self.url, "READ COMMITTED")
+            for engine in (self._reader, self._writer):
+                # A dead connection may be all that this process ever sees of an outage.
+                event.listen(engine, "invalidate", lambda *_: setattr(self, "_back_since", None))
 
     def __str__(self) -> str:
         """The location, without a password."""
@@ -59,7 +67,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction that is on disk when the block ends, and undone if it raises."""
-        with self._outages(), self._writer.connect() as connection, self._one_writer, connection.begin():
+        with self._outages(), self._writer.connect() as connection, self._one_writer(), connection.begin():
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
@@ -67,6 +75,11 @@ class Database:
     def close(self) -> None:
         self._reader.dispose()
         self._writer.dispose()
+        if self._lock:
+            self._lock.close()
+
+    def _one_writer(self) -> AbstractContextManager[None]:
+        return self._lock.held(BUSY_SECONDS) if self._lock else nullcontext()
 
     @contextmanager
     def _outages(self) -> Iterator[None]:
@@ -75,17 +88,18 @@ class Database:
             self._back_since = self.back_since
         except (exc.IntegrityError, exc.ProgrammingError, exc.DataError):
             raise  # our own mistakes, which no retry mends
-        except (exc.DBAPIError, exc.TimeoutError, sqlite3.Error, Timeout, OSError) as error:
+        except (exc.DBAPIError, exc.TimeoutError, sqlite3.Error, OSError) as error:
             self._back_since = None
-            busy = isinstance(error, exc.TimeoutError | Timeout)
+            busy = isinstance(error, exc.TimeoutError | TimeoutError)
             cause = "it is busy" if busy else str(getattr(error, "orig", error)).partition("\n")[0]
             raise Unavailable(f"The database cannot be used: {cause}") from error
 
     def _choose_journal(self) -> None:
         """The write-ahead log needs shared memory, which a network file system does not give."""
         journal = "TRUNCATE" if is_on_network(Path(str(self))) else "WAL"
-        with self._outages(), self._writer.connect() as connection, self._one_writer:
-            connection.exec_driver_sql(f"PRAGMA journal_mode = {journal}")
+        with self._outages(), self._writer.connect() as connection, self._one_writer():
+            chosen = connection.exec_driver_sql(f"PRAGMA journal_mode = {journal}").scalar()
+        self.reads_never_wait = chosen == "wal"
 
 
 def parse_location(location: str) -> URL:
@@ -119,16 +133,9 @@ def _sqlite_url(location: str) -> URL:
     return URL.create("sqlite", database=str(path))
 
 
-def _engine(url: URL, connections: int, on_connect: list[str], **options: Any) -> Engine:
-    engine = create_engine(
-        url,
-        pool_size=connections,
-        max_overflow=0,
-        pool_timeout=BUSY_SECONDS,
-        pool_use_lifo=True,
-        hide_parameters=True,
-        **options,
-    )
+def _engine(url: URL, on_connect: list[str], **options: Any) -> Engine:
+    pool = {"pool_size": CONNECTIONS, "max_overflow": 0, "pool_timeout": BUSY_SECONDS, "pool_use_lifo": True}
+    engine = create_engine(url, hide_parameters=True, **pool | options)
 
     @event.listens_for(engine, "connect")
     def prepare(connection: Any, _: object) -> None:
@@ -140,27 +147,29 @@ def _engine(url: URL, connections: int, on_connect: list[str], **options: Any) -
     return engine
 
 
-def _sqlite_engine(url: URL, connections: int) -> Engine:
+def _sqlite_engine(url: URL, **pool: int) -> Engine:
     pragmas = ["PRAGMA synchronous = FULL", "PRAGMA fullfsync = ON", "PRAGMA foreign_keys = ON"]
-    return _engine(url, connections, pragmas, connect_args={"timeout": BUSY_SECONDS, "isolation_level": None})
+    return _engine(url, pragmas, connect_args={"timeout": BUSY_SECONDS, "isolation_level": None}, **pool)
 
 
-def _postgresql_engine(url: URL) -> Engine:
+def _postgresql_engine(url: URL, isolation: str) -> Engine:
     settings = [
         "SELECT set_config('synchronous_commit', 'on', false)"
         " WHERE current_setting('synchronous_commit') = 'off'",
         f"SET lock_timeout = '{BUSY_SECONDS}s'",
         # A replica that freezes or drops off the network must not keep a study locked.
         f"SET idle_in_transaction_session_timeout = '{2 * BUSY_SECONDS}s'",
+        # Every query has an index. A plan made while a table was tiny would scan it as it grows.
+        "SET enable_seqscan = off",
+        "SET jit = off",  # which the penalty on the few scans left would set off
     ]
     network = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 1000 * BUSY_SECONDS}
     try:
         return _engine(
             url,
-            CONNECTIONS,
             settings,
             pool_pre_ping=True,
-            isolation_level="READ COMMITTED",
+            isolation_level=isolation,
             connect_args={name: value for name, value in network.items() if name not in url.query},
         )
     except ImportError:

@@ -1,5 +1,6 @@
 """Middleware that admits a request, before its body is read, and gives it a role."""
 
+from functools import partial
 from urllib.parse import quote, urlsplit
 
 from starlette.concurrency import run_in_threadpool
@@ -34,7 +35,9 @@ class Guard:
     async def _check(self, request: Request) -> Response | None:
         scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
         bearer = bearer.strip() if scheme.lower() == "bearer" else ""
-        role, is_open = await run_in_threadpool(self.access.admit, bearer or request.cookies.get(COOKIE))
+        admit = partial(self.access.admit, bearer or request.cookies.get(COOKIE))
+        # One look-up in a local file takes less time than handing it to a thread.
+        role, is_open = admit() if self.access.database.reads_never_wait else await run_in_threadpool(admit)
         request.state.role = role
         request.state.signed_in = role is not None and not is_open
 
