@@ -6,7 +6,7 @@ BIN := .venv/bin
 run: .venv/run.installed
 	$(BIN)/cartopt run examples/discontinuous/study.toml --workers 4
 	@echo
-	@echo "Next, tune a real circuit with ngspice: $(BIN)/cartopt run examples/filter/study.toml"
+	@echo "Next, tune a real circuit with ngspice: $(BIN)/cartopt run examples/filter/filter.toml --workers 4"
 
 serve: .venv/run.installed
 	$(BIN)/cartopt serve
