@@ -29,7 +29,6 @@ GAIN = 10  # tolerances by which a restart must improve on the run before
 MAX_RESTARTS = 50  # unless the user gives a number
 MAX_BARREN = 10  # batches in a row without a new point, after which a run is over
 SMALL_SPACE = 128  # a space with no more points than this is used up before the search stops
-DIVERGENT_DISTANCE = 1e20  # in start radii
 DIVERGENT_VALUE = -1e305  # about to overflow,
 ORDINARY_SLOPE = 1e200  # in an objective that started out far from that
 
@@ -147,10 +146,8 @@ class Engine:
         if first >= self._rank():
             return
         self._best, self._best_x = replace(samples[samples.order[:1]], slots=np.array([-1])), x
-        distance = np.abs(self._best.points - self.space.start).max(initial=0)
-        far = distance > DIVERGENT_DISTANCE * self.space.radius and self._phase == "run"
         overflowing = first[1] < DIVERGENT_VALUE and 0 < self._accuracy.first_slope < ORDINARY_SLOPE
-        if first[0] == 0 and (far or overflowing or self.space.at_float_limit(x)):
+        if first[0] == 0 and (overflowing or self.space.ran_away(x)):
             self._stop = stops.DIVERGED
 
     def _without_echoes(self, samples: Samples) -> Samples:

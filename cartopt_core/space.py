@@ -18,6 +18,7 @@ DEFAULT_RADIUS = 2.0
 ORDINARY_RADII = (1e-2, 1e2)  # variables that share such a radius are searched in their own units
 LARGEST_REAL = 1e300
 LARGEST_INTEGER = 2.0**53 - 1
+ABSURD_DISTANCE, ABSURD_SIZE = 1e20, 1e15  # in start radii, and in the variable's own units
 
 
 class Parameter(NamedTuple):
@@ -131,12 +132,17 @@ class Space:
         X = np.vstack([x - moves, x + moves])
         return np.compress(self.contains(X), X, axis=0)
 
-    def at_float_limit(self, x: Array) -> bool:
-        """Whether a variable has run to the end of the floats on a side that has no bound."""
-        if self._plain:
-            return bool(np.abs(x).max() >= LARGEST_REAL)
-        below = (x <= self._least) & np.isinf(self.low) & ~(self.log & self.integer)
-        return bool((below | ((x >= self._most) & np.isinf(self.high))).any())
+    def ran_away(self, x: Array) -> bool:
+        """Whether a variable has gone absurdly far, or to the end of the floats, where it has no bound."""
+        at = x[self.free]
+        if not self._has_log and np.abs(at).max(initial=0) < ABSURD_SIZE:
+            return False
+        moved = self.to_search(x[None])[0] - self.start
+        far = (np.abs(moved) > ABSURD_DISTANCE * self.radius) & (np.abs(at) >= ABSURD_SIZE)
+        at_end = (at <= self._least[self.free]) | (at >= self._most[self.free])
+        return bool(
+            ((far | at_end) & (moved != 0) & np.isinf(np.where(moved < 0, self.lower, self.upper))).any()
+        )
 
     def size(self) -> float:
         """How many points there are: infinitely many, unless every free variable is an integer."""
@@ -167,4 +173,4 @@ def _radius(p: Parameter, reach: float) -> float:
     radius = min(p.radius or (math.inf if bounded else DEFAULT_RADIUS), reach)
     if p.integer and not p.log:
         return max(radius, 1.0)
-    return max(radius, 1e-15 if p.log else 1 / LARGEST_REAL)
+    return max(radius, 1e-15 if p.log else max(math.ulp(_start(p)), 1 / LARGEST_REAL))

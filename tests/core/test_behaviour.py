@@ -128,6 +128,12 @@ def test_variables_far_from_the_size_of_the_radius(method, size):
     comes_within(lambda x: kink(x / size), 0.3 * size, 1e-6 * size, x0=[size, size], method=method)
 
 
+def test_a_radius_far_too_small_is_not_taken_for_divergence(method):
+    optimizer, _ = search(kink, x0=[1], radius=1e-30, method=method, max_evaluations=600)
+    assert optimizer.stop_reason != "diverged"
+    assert optimizer.best_value < 0.7
+
+
 # Real search spaces
 
 
