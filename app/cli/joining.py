@@ -110,13 +110,16 @@ def _update_goals(study: Study, fields: Json, earlier: Json, is_whole: bool) -> 
 
 
 def _say_going_on(study: Json) -> None:
-    name, done = study["name"], f"{study['evaluations']:,} evaluations"
-    if study["status"] == "running":
-        log.info(
-            "Going on with study %s after %s. If the objective has changed, use `run --fresh`.", name, done
-        )
+    name, done = study["name"], study["evaluations"]
+    if study["status"] == "finished":
+        log.info("Study %s has already finished. To start a new one, use `cartopt run --fresh`.", name)
+        if study["stop_reason"] == "stopped":
+            log.info("To go on with it, use `cartopt resume %s` first.", name)
+    elif done:
+        log.info("Going on with study %s after %s evaluations.", name, f"{done:,}")
+        log.info("If you have changed the objective since, start anew with `cartopt run --fresh`.")
     else:
-        log.info("Study %s has already finished. `run --fresh` starts anew; `cartopt resume` goes on.", name)
+        log.info("Going on with study %s, which has no evaluations yet.", name)
 
 
 def _import(source: str, send: Callable[[], Json]) -> None:

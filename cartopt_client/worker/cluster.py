@@ -4,6 +4,7 @@ Each task starts an evaluation process of its own on its Dask worker. So time-ou
 they do on one machine, and no objective can take a Dask worker down with it.
 """
 
+import logging
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
@@ -66,6 +67,8 @@ class DaskPool:
         for future, task in self._tasks.copy().items():
             if task.status == "finished":
                 self._settle(future)
+        # A client that is closed while it looks for its scheduler logs a page of tracebacks.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         self._client.close()
 
     async def _recount(self) -> None:

@@ -115,8 +115,9 @@ class Coordinator:
     # Asking
 
     def _ask(self) -> None:
-        # A slot is free once its result is told: that result may end the study, or turn its iteration.
-        free = self._pool.size - len(self._running) - len(self._courier.ids)
+        free = self._pool.size - len(self._running)
+        if self._config["mode"] == "batch":  # A result that is on its way may end the batch, or the study.
+            free -= len(self._courier.ids)
         if self._asker or free <= 0 or not self._wants_points or self._courier.has_backlog:
             return
         ask = partial(
@@ -227,7 +228,7 @@ class Coordinator:
     def _log_failure(self, point: Point, error: str) -> None:
         self._failures += 1
         if self._failures <= FAILURES_TO_LOG:
-            more = " (Further failures are not shown here.)" if self._failures == FAILURES_TO_LOG else ""
+            more = "\nThe dashboard lists further failures." if self._failures == FAILURES_TO_LOG else ""
             log.warning("Point %d failed: %.300s%s", point.id, error.partition("\n")[0], more)
 
     # Ending

@@ -65,8 +65,7 @@ class ProcessPool:
         with self._lock:
             self._closed.set()
             processes = list(self._processes)
-        with ThreadPoolExecutor(self.size) as together:
-            together.map(EvaluationProcess.end, processes)
+        EvaluationProcess.end_all(processes)
         self._threads.shutdown()
         for process in processes:
             process.close()

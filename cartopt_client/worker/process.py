@@ -4,7 +4,7 @@ import pickle
 import signal
 import sys
 import threading
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from subprocess import TimeoutExpired
 
 from cartopt_client.evaluation import Outcome, Point, SetupError
@@ -47,12 +47,21 @@ class EvaluationProcess:
         return outcome
 
     def end(self) -> None:
-        with self._ending:
-            if not self._ended:
-                self._ended = True
-                end_families([self.pid])
-                self._process.wait()
-                self._reaper.forget(self.pid)
+        self.end_all([self])
+
+    @staticmethod
+    def end_all(processes: "list[EvaluationProcess]") -> None:
+        """Together, so that they share one period of grace and one search for their offspring."""
+        with ExitStack() as locks:
+            for process in processes:
+                locks.enter_context(process._ending)
+            living = [process for process in processes if not process._ended]
+            for process in living:
+                process._ended = True
+            end_families({process.pid for process in living})
+            for process in living:
+                process._process.wait()
+                process._reaper.forget(process.pid)
 
     def close(self) -> None:
         self.end()

@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
@@ -92,14 +93,18 @@ def _family(leaders: Collection[int]) -> "list[psutil.Process]":
     """The leaders first, so that none of them reports the death of its simulator as a result."""
     import psutil
 
-    family = []
-    for pid in [*leaders, *(pid for pid in psutil.pids() if pid not in leaders and _session(pid) in leaders)]:
+    if not leaders:
+        return []
+    everyone = {}
+    children = defaultdict(list)
+    for pid in psutil.pids():
         with suppress(psutil.Error):
-            family.append(psutil.Process(pid))
-    for process in [process for process in family if process.pid in leaders]:
-        with suppress(psutil.Error):
-            family += [child for child in process.children(recursive=True) if child not in family]
-    return family
+            everyone[pid] = psutil.Process(pid)
+            children[everyone[pid].ppid()].append(pid)
+    pids = [*leaders, *(pid for pid in everyone if _session(pid) in leaders)]
+    for pid in pids:  # The list grows by each generation in turn.
+        pids += children.pop(pid, [])
+    return [everyone[pid] for pid in dict.fromkeys(pids) if pid in everyone]
 
 
 def _session(pid: int) -> int | None:

@@ -10,11 +10,12 @@ from cartopt_client.worker.reaper import is_alive
 from tests.client.project import until_dead
 from tests.processes import wait_until
 
+ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as cluster:
         yield cluster
 
 
@@ -46,6 +47,15 @@ def test_ctrl_c_ends_the_evaluations_on_the_cluster(project, sqlite_server, clie
     project.until_calls(1)
     worker.signal().ends(130)
     until_dead(call["pid"] for call in project.calls())
+    study = client.study(project.name).read()
+    assert (study["evaluations"], study["leased"]) == (0, 0)
+
+
+def test_a_lost_scheduler_stops_the_worker_and_blames_no_point(project, sqlite_server, client):
+    with LocalCluster(n_workers=0, protocol="tcp://", **ON_LOOPBACK) as empty:
+        worker = start(project, sqlite_server, empty, "")
+        wait_until(lambda: empty.scheduler.tasks)
+    assert "Its scheduler must be running" in worker.ends(1).err
     study = client.study(project.name).read()
     assert (study["evaluations"], study["leased"]) == (0, 0)
 

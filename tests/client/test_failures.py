@@ -122,7 +122,7 @@ def test_two_broken_workers_do_not_wait_for_each_other(project, sqlite_server, c
 def test_quick_failures_do_not_condemn_a_slow_success(project, sqlite_server, client):
     project.write(AT_START + "gate('go')\nelse: raise OSError", "max_failures = 3", max_evaluations=6)
     worker = project.worker(sqlite_server, 2)
-    worker.until_says("Further failures")
+    worker.until_says("further failures")
     project.touch("go")
     worker.ends()
     assert client.study(project.name).read()["failures"] == 5

@@ -78,8 +78,8 @@ def test_a_killed_run_goes_on_at_once_and_prints_clean_json(project):
 
 
 def test_idle_workers_are_told_of_stream_mode(project, sqlite_server):
-    project.write("time.sleep(0.5 if first(f'slow-{len(open(\"calls\").readlines()) // 4}') else 0.05)")
-    worker = project.worker(sqlite_server, 6)
+    project.write("time.sleep(0.05)")
+    worker = project.worker(sqlite_server, 20)  # A batch has only four points.
     wait_until(lambda: 'mode = "stream"' in worker.err)
     assert worker.signal().ends(130).err.count("stream") == 1
 
