@@ -22,7 +22,12 @@ _SNAPSHOT = select(snapshots.c.engine).where(snapshots.c.study_id == bindparam("
 _SAVE_SNAPSHOT = update(snapshots).where(snapshots.c.study_id == bindparam("study"))
 _FRESH = select(tables.points).where(points.IN_STUDY, text("fresh")).order_by(tables.points.c.id)
 # A point that was given up may have got its value during the turn: that value is still fresh.
-_SEEN = points.UPDATE.where(tables.points.c.status == bindparam("seen_as")).values(fresh=False)
+_SEEN = (
+    update(tables.points)
+    .where(tables.points.c.id.in_(bindparam("ids", expanding=True)))
+    .where(tables.points.c.status == bindparam("seen_as"))
+    .values(fresh=False)
+)
 _FORGET_ITERATION = delete(iterations).where(
     iterations.c.study_id == bindparam("study"), iterations.c.iteration == bindparam("iteration")
 )
@@ -126,9 +131,9 @@ def _recall(database: Database, study: Study, *, unused: bool) -> Recall:
 
 
 def _mark_seen(connection: Connection, study: Study, rows: Sequence[PointRow]) -> None:
-    if rows:
-        seen = [{"point": row.id, "seen_as": row.status} for row in rows]
-        study.fresh -= connection.execute(_SEEN, seen).rowcount
+    for status in ("done", "failed"):
+        for ids in points.chunks([row.id for row in rows if row.status == status]):
+            study.fresh -= connection.execute(_SEEN, {"ids": ids, "seen_as": status}).rowcount
 
 
 def _add_iteration(connection: Connection, study: Study, record: dict[str, Any] | None) -> None:
