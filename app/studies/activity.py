@@ -5,6 +5,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 
 from app.db.tables import leases, points
+from app.studies.history import by_id
 from app.studies.study import Study
 
 Lease = Row[Any]
@@ -14,7 +15,7 @@ _LEASE = select(*leases.c["id", "point_id", "worker", "started_at", "ended_at", 
 
 def latest_leases(connection: Connection, study: Study, count: int) -> list[Lease]:
     """Newest first."""
-    query = _LEASE.where(leases.c.study_id == study.id).order_by(leases.c.id.desc()).limit(count)
+    query = by_id(_LEASE, leases.c.study_id, study.id, newest=True).limit(count)
     return list(connection.execute(query))
 
 
@@ -31,8 +32,10 @@ def oldest_running_leases(connection: Connection, study: Study, count: int) -> l
     """Those on the points that were drawn first, among which are the ones that hold the study up."""
     if not study.leased:
         return []
-    leased = select(points.c.id).where(points.c.study_id == study.id, points.c.status == "leased")
-    ids = connection.scalars(leased.order_by(points.c.id).limit(count)).all()
+    leased = by_id(
+        select(points.c.id).where(points.c.study_id == study.id), points.c.status, "leased", newest=False
+    )
+    ids = connection.scalars(leased.limit(count)).all()
     return list(connection.execute(_LEASE.where(leases.c.point_id.in_(ids), leases.c.ended_at.is_(None))))
 
 
@@ -41,9 +44,9 @@ def latest_failures(connection: Connection, study: Study, count: int) -> list[Ro
     if not study.failures:
         return []
     query = select(*points.c["id", "x", "error", "worker", "finished_at"]).where(
-        points.c.study_id == study.id, points.c.status == "failed"
+        points.c.study_id == study.id
     )
-    return list(connection.execute(query.order_by(points.c.id.desc()).limit(count)))
+    return list(connection.execute(by_id(query, points.c.status, "failed", newest=True).limit(count)))
 
 
 def attempts(connection: Connection, lease_ids: list[int]) -> list[Row[Any]]:

@@ -1,9 +1,22 @@
 """What a study has found, for the dashboard. No query reads more rows as the study grows."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, select, text
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    Column,
+    ColumnElement,
+    Connection,
+    Row,
+    Select,
+    func,
+    literal,
+    select,
+    text,
+)
 
 from app.db.tables import iterations, points, studies
 from app.studies.points import PointRow, chunks
@@ -12,9 +25,9 @@ from app.studies.study import Study, from_row
 MOST_IMPROVEMENTS = 300
 MOST_ITERATIONS = 400
 MOST_OF_AN_ITERATION = 1000
+LONGEST_GAP = 50  # iterations between two records
 
-_POINT = select(*points.c["id", "kind", "x", "drawn", "result", "evaluation", "finished_at"])
-_ITERATION = select(*iterations.c["iteration", "evaluations", "best_id", "log_measure"])
+_POINT = select(*points.c["id", "study_id", "kind", "x", "drawn", "result", "evaluation", "finished_at"])
 
 
 def spread(first: int, last: int, count: int) -> list[int]:
@@ -25,6 +38,17 @@ def spread(first: int, last: int, count: int) -> list[int]:
     stride = 1 << (max(last - first, 0) // count).bit_length()
     picks = (start + (start * 2654435761 >> 16) % stride for start in range(first, last + 1, stride))
     return [pick for pick in picks if pick <= last]
+
+
+def by_id(query: Select[Any], column: ColumnElement[Any], value: object, *, newest: bool) -> Select[Any]:
+    """The rows whose column has that value, in the order of their ids, from an index on the two.
+
+    Given an equality, PostgreSQL may walk the primary key instead, through every other study's rows.
+    """
+    order = (column, query.selected_columns.id)
+    return query.where(column.between(value, value)).order_by(
+        *(key.desc() if newest else key for key in order)
+    )
 
 
 def newest_studies(connection: Connection, before: int | None, limit: int) -> list[Study]:
@@ -43,36 +67,37 @@ def some_evaluations(connection: Connection, study: Study, count: int) -> list[P
     last = study.evaluations
     latest = range(max(1, last - count // 6), last + 1)
     numbers = sorted({*spread(1, last, count), *latest})
-    query = _POINT.where(points.c.study_id == study.id, points.c.evaluation.in_(numbers))
-    return list(connection.execute(query))
+    ids = _look_up(connection, study, points.c.evaluation, numbers, points.c.id)
+    return points_with_ids(connection, list(ids.values()))
 
 
 def some_imports(connection: Connection, study: Study, count: int) -> list[PointRow]:
-    imported = _POINT.where(points.c.study_id == study.id, text("kind = 'observed'"))
-    first = connection.execute(imported.order_by(points.c.id).limit(count + 1)).all()
+    imported = _POINT.where(text("kind = 'observed'"))
+    oldest, newest = (by_id(imported, points.c.study_id, study.id, newest=way) for way in (False, True))
+    first = connection.execute(oldest.limit(count + 1)).all()
     if len(first) <= count:
         return list(first)
-    last = connection.execute(imported.order_by(points.c.id.desc()).limit(1)).one()
-    rest = imported.where(points.c.id.in_(spread(first[count // 4].id, last.id, count)))
-    return [*first[: count // 4], *connection.execute(rest)]
+    last = connection.execute(newest.limit(1)).one()
+    rest = points_with_ids(connection, spread(first[count // 4].id, last.id, count))
+    return [
+        *first[: count // 4],
+        *(row for row in rest if (row.study_id, row.kind) == (study.id, "observed")),
+    ]
 
 
 def improvements(connection: Connection, study: Study) -> list[PointRow]:
     """Points that were once the best: all of them, or the latest and some from the whole of the study."""
-    query = _POINT.where(points.c.study_id == study.id, text("improved")).order_by(points.c.id.desc())
+    query = by_id(_POINT.where(text("improved")), points.c.study_id, study.id, newest=True)
     latest = list(connection.execute(query.limit(MOST_IMPROVEMENTS)))
     if len(latest) < MOST_IMPROVEMENTS:
         return latest
-    earlier = {row.best_id for row in some_iterations(connection, study) if row.best_id}
+    earlier = set(_of_some_iterations(connection, study, iterations.c.best_id).values())
     return latest + points_with_ids(connection, sorted(earlier - {row.id for row in latest}))
 
 
-def some_iterations(connection: Connection, study: Study) -> list[Row[Any]]:
-    """In order and without their records. The last is among them."""
-    last = study.iteration
-    numbers = sorted({*spread(0, last, MOST_ITERATIONS), last - 1, last})
-    query = _ITERATION.where(iterations.c.study_id == study.id, iterations.c.iteration.in_(numbers))
-    return list(connection.execute(query.order_by(iterations.c.iteration)))
+def some_measures(connection: Connection, study: Study) -> dict[int, float]:
+    """The logarithm of the level set's measure, by iteration and in order."""
+    return _of_some_iterations(connection, study, iterations.c.log_measure)
 
 
 def iteration(connection: Connection, study: Study, number: int) -> Row[Any] | None:
@@ -81,6 +106,37 @@ def iteration(connection: Connection, study: Study, number: int) -> Row[Any] | N
     return connection.execute(query.order_by(iterations.c.iteration.desc()).limit(1)).first()
 
 
+def recorded_iteration(connection: Connection, study: Study, number: int) -> Row[Any] | None:
+    """The last iteration up to that one that has a record, if there is one not long before it."""
+    near = iterations.c.iteration.between(number - LONGEST_GAP, number)
+    query = select(iterations).where(
+        iterations.c.study_id == study.id, near, iterations.c.record.is_not(None)
+    )
+    return connection.execute(query.order_by(iterations.c.iteration.desc()).limit(1)).first()
+
+
 def points_of_iteration(connection: Connection, study: Study, number: int) -> list[PointRow]:
     drawn = (points.c.study_id == study.id, points.c.iteration == number, text("kind <> 'observed'"))
     return list(connection.execute(_POINT.where(*drawn).limit(MOST_OF_AN_ITERATION)))
+
+
+def _of_some_iterations(connection: Connection, study: Study, column: Column[Any]) -> dict[int, Any]:
+    last = study.iteration
+    numbers = sorted({*spread(0, last, MOST_ITERATIONS), last - 1, last})
+    return _look_up(connection, study, iterations.c.iteration, numbers, column)
+
+
+def _look_up(
+    connection: Connection, study: Study, key: Column[Any], numbers: list[int], column: Column[Any]
+) -> dict[int, Any]:
+    """A column of the study's rows whose key is one of the numbers, where it is not null.
+
+    A subquery for each: given IN, PostgreSQL reads the whole study while its statistics say that it is small.
+    """
+    if connection.dialect.name == "sqlite":
+        wanted = func.json_each(json.dumps(numbers)).table_valued("value")
+    else:
+        wanted = func.unnest(literal(numbers, ARRAY(BigInteger))).table_valued("value").render_derived()
+    one = select(column).where(key.table.c.study_id == study.id, key == wanted.c.value).scalar_subquery()
+    rows = connection.execute(select(wanted.c.value, one))
+    return {number: found for number, found in rows if found is not None}

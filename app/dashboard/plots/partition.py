@@ -26,6 +26,9 @@ def view(connection: Connection, study: Study, number: int | None, x: int, y: in
         raise Invalid(f"x, y: the study searches {len(space.free)} variables. Count them from 0.")
     last = history.iteration(connection, study, study.iteration)
     row = last if number is None else history.iteration(connection, study, number)
+    if row and not row.record and study.settings.method == "adaptive":
+        # With many variables its frame is large, and is recorded only now and then.
+        row = history.recorded_iteration(connection, study, row.iteration) or row
     record = read_record(json.loads(row.record)) if row and row.record else None
     batch = history.points_of_iteration(connection, study, row.iteration) if row else []
     best = history.points_with_ids(connection, [row.best_id] if row and row.best_id else [])
@@ -55,11 +58,8 @@ def view(connection: Connection, study: Study, number: int | None, x: int, y: in
 
 
 def measures(connection: Connection, study: Study) -> dict[str, Any]:
-    rows = history.some_iterations(connection, study)
-    return {
-        "iterations": [row.iteration for row in rows],
-        "log10": [None if row.log_measure is None else row.log_measure / math.log(10) for row in rows],
-    }
+    found = history.some_measures(connection, study)
+    return {"iterations": list(found), "log10": [measure / math.log(10) for measure in found.values()]}
 
 
 def shadow(axes: Array, lower: Array, upper: Array) -> Array:

@@ -182,10 +182,9 @@ function bounds([across, up], x, y) {
 }
 
 function measureFigure({ iterations, log10 }, view, chosen) {
-  const known = log10.filter((exponent) => exponent !== null);
-  if (!known.length) return "No partition yet: it needs a batch of results that differ.";
-  const [least, most] = extent(known);
-  const x = view.hold("x", countScale(iterations.at(-1), "Iteration"));
+  if (!log10.length) return "No partition yet: it needs a batch of results that differ.";
+  const [least, most] = extent(log10);
+  const x = view.hold("x", countScale(Math.max(chosen, iterations.at(-1)), "Iteration"));
   const y = view.hold(
     "y",
     numberScale([Math.floor(least), Math.ceil(most)], {
@@ -198,13 +197,11 @@ function measureFigure({ iterations, log10 }, view, chosen) {
   const curve = {
     name: "measure",
     type: "scatter",
-    mode: known.length < 30 ? "lines+markers" : "lines",
+    mode: log10.length < 30 ? "lines+markers" : "lines",
     x: iterations.map(x.at),
-    y: log10.map((exponent) => (exponent === null ? null : y.at(exponent))),
+    y: log10.map(y.at),
     customdata: iterations,
-    hovertext: log10.map((exponent, index) =>
-      exponent === null ? "" : `Iteration ${iterations[index]}: ${volume(exponent)}`,
-    ),
+    hovertext: log10.map((exponent, index) => `Iteration ${iterations[index]}: ${volume(exponent)}`),
     hoverinfo: "text",
     line: { color: colour("accent"), width: 2 },
   };

@@ -1,0 +1,173 @@
+"""How the dashboard opens a large study, and what an open page costs the workers. Needs Chromium.
+
+python -m benchmarks.dashboard [--postgres]
+
+The browser, the server and the workers share this computer, and the objective takes no time. So the workers
+use all the processor that they can get, and lose whatever the page takes.
+"""
+
+import argparse
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from playwright.sync_api import Browser
+
+from benchmarks import large_study
+from tests.dashboard.browsing import WHOLE_PAGE, chromium, show
+from tests.processes import CARTOPT, Postgres, Server, clean_environment, create_database, wait_until
+
+SMALL, LARGE = 1000, 100_000
+MOST_TIME_RATIO = 3
+MOST_BYTES = 2e6
+MOST_COST = 0.1
+WORKERS = 4
+SCREEN = {"width": 1440, "height": 1000}
+PAGE = f"/studies/{large_study.NAME}"
+PLOTS = ("progress", "partition", "measure", "timeline", "parameters")
+
+TRANSFERS = """() => performance.getEntries().filter((entry) => "transferSize" in entry)
+    .map((entry) => [entry.name.includes("/static/"), entry.transferSize, entry.decodedBodySize])"""
+
+# The minimum moves and sinks, so that the study does not end while it is being timed.
+OBJECTIVE = """
+import math, time
+
+def value(**parameters):
+    now = time.time()
+    return sum(abs(x - math.sin(now / 5)) for x in parameters.values()) - (now - {start})
+"""
+
+
+class Opening(NamedTuple):
+    seconds: float  # until every plot of the page is drawn, with an empty cache
+    server_seconds: float  # for the page and the data of every plot
+    sent: int  # bytes, scripts included
+    data: int  # bytes of the page and its data, uncompressed
+
+
+def open_once(browser: Browser, server: Server) -> Opening:
+    page = browser.new_page(viewport=WHOLE_PAGE)
+    start = time.perf_counter()
+    show(page, server.url + PAGE)
+    seconds, transfers = time.perf_counter() - start, page.evaluate(TRANSFERS)
+    page.context.close()
+
+    start = time.perf_counter()
+    for path in (PAGE, *(f"{PAGE}/{plot}" for plot in PLOTS)):
+        server.http.get(path).raise_for_status()
+    sent = sum(size for _, size, _ in transfers)
+    data = sum(size for is_static, _, size in transfers if not is_static)
+    return Opening(seconds, time.perf_counter() - start, sent, data)
+
+
+def compare_openings(browser: Browser, servers: dict[int, Server], rounds: int) -> bool:
+    runs = [[open_once(browser, server) for server in servers.values()] for _ in range(rounds + 1)][1:]
+    small, large = (
+        Opening(*map(statistics.median, zip(*own, strict=True))) for own in zip(*runs, strict=True)
+    )
+    print(f"Opening a study, median of {rounds}")
+    print(f"  {'points':>8}{'drawn':>10}{'server':>10}{'data':>10}{'all sent':>10}")
+    for size, one in zip(servers, (small, large), strict=True):
+        times = f"{one.seconds:8.2f} s{one.server_seconds:8.3f} s"
+        print(f"  {size:8,}{times}{one.data / 1e6:7.2f} MB{one.sent / 1e6:7.2f} MB")
+    ratio = large.seconds / small.seconds
+    met = ratio <= MOST_TIME_RATIO and max(large.data, large.sent) < MOST_BYTES
+    print(
+        f"  {ratio:.2f} times as long; target: {MOST_TIME_RATIO} times and 2 MB, {'met' if met else 'MISSED'}"
+    )
+    return met
+
+
+def start_workers(server: Server, folder: Path) -> subprocess.Popen[bytes]:
+    (folder / "objective.py").write_text(OBJECTIVE.format(start=time.time()))
+    parameters = ", ".join(
+        "{"
+        + ", ".join(f"{key} = {json.dumps(value)}" for key, value in one.items() if value is not None)
+        + "}"
+        for one in read(server)["config"]["parameters"]
+    )
+    study = folder / f"{large_study.NAME}.toml"
+    study.write_text(f'parameters = [{parameters}]\n[objective]\nfunction = "objective.py:value"\n')
+    command = [CARTOPT, "worker", str(study), "--server", server.url, "--workers", str(WORKERS)]
+    with open(folder / "log", "wb") as log:
+        return subprocess.Popen(command, stdout=log, stderr=log, env=clean_environment())
+
+
+def read(server: Server) -> dict:
+    return server.http.get(f"/v1{PAGE}").raise_for_status().json()
+
+
+def throughput(server: Server, seconds: float) -> float:
+    before, start = read(server), time.perf_counter()
+    time.sleep(seconds)
+    after = read(server)
+    if after["status"] != "running":
+        sys.exit(f"The study ended while it was being timed: {after['stop_message']}")
+    return (after["evaluations"] - before["evaluations"]) / (time.perf_counter() - start)
+
+
+def compare_throughput(browser: Browser, server: Server, folder: Path, rounds: int, seconds: float) -> bool:
+    rates: dict[bool, list[float]] = {False: [], True: []}
+    requests: list[str] = []
+    page = browser.new_page(viewport=SCREEN)
+    page.on("request", lambda request: requests.append(request.url))
+    workers = start_workers(server, folder)
+    try:
+        wait_until(lambda: workers.poll() is not None or read(server)["evaluations"] > LARGE + 500, pause=0.2)
+        if workers.poll() is not None:
+            sys.exit((folder / "log").read_text())
+        for turn in range(2 * rounds):
+            is_open = turn % 4 in (1, 2)  # closed, open, open, closed: a drift counts for both alike
+            if turn % 2:
+                show(page, server.url + PAGE if is_open else "about:blank")
+            rates[is_open].append(throughput(server, seconds))
+        page.context.close()
+    finally:
+        workers.terminate()
+        workers.wait()
+
+    polls = sum("seen=" in url for url in requests)
+    redraws = sum(url.endswith("/progress") for url in requests) - requests.count(server.url + PAGE)
+    print(f"Evaluations a second, {WORKERS} workers on the large study, {rounds} times {seconds:g} s each")
+    for is_open, own in rates.items():
+        each = ", ".join(f"{rate:.0f}" for rate in own)
+        print(f"  page {'open' if is_open else 'closed':8}{statistics.mean(own):7.1f}  ({each})")
+    cost = 1 - statistics.mean(rates[True]) / statistics.mean(rates[False])
+    met = cost < MOST_COST and redraws > 0
+    print(f"  the page polled {polls} times and redrew its plots {redraws} times")
+    print(f"  it costs {cost:.1%}; target: under {MOST_COST:.0%}, {'met' if met else 'MISSED'}")
+    return met
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--postgres", action="store_true", help="in place of SQLite")
+    parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--seconds", type=float, default=12, help="of each timing of the workers")
+    args = parser.parse_args()
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or sys.exit("Install Chromium first.")
+
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        cluster = stack.enter_context(Postgres()) if args.postgres else None
+        servers = {}
+        for size in (SMALL, LARGE):
+            database = create_database(cluster.url) if cluster else folder / f"{size}.db"
+            large_study.fill(database, size)
+            servers[size] = stack.enter_context(Server(database))
+        browser = stack.enter_context(chromium(path))
+        opens = compare_openings(browser, servers, args.rounds)
+        is_cheap = compare_throughput(browser, servers[LARGE], folder, args.rounds, args.seconds)
+    sys.exit(not (opens and is_cheap))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""Studies with a history, made over HTTP."""
+
+import math
+
+MIXED = [
+    {"name": "r", "low": 100, "high": 1e5, "log": True},
+    {"name": "fixed", "low": 3, "high": 3},
+    {"name": "stages", "low": 1, "high": 8, "integer": True},
+    {"name": "gain", "start": 1e9, "radius": 1e9},
+]
+
+
+def mixed(x):
+    return abs(math.log10(x[0]) - 3.3) + abs(x[2] - 5) + abs(x[3] / 1e9 - 1.5)
+
+
+def cone(x):
+    return sum(abs(number - 0.3) for number in x)
+
+
+class Search:
+    def __init__(self, server, name, token=None, **fields):
+        self.http, self.name = server.http, name
+        self.headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self.url = f"{server.url}/studies/{name}"
+        start = {} if "parameters" in fields else {"x0": [1.0, 2.0]}
+        study = {"name": name, "seed": 1} | start | fields
+        self.http.post("/v1/studies", json=study, headers=self.headers).raise_for_status()
+
+    def post(self, action, **body):
+        answer = self.http.post(f"/v1/studies/{self.name}/{action}", json=body, headers=self.headers)
+        return answer.raise_for_status().json()
+
+    def read(self, part=""):
+        return self.http.get(f"/v1/studies/{self.name}{part}", headers=self.headers).raise_for_status().json()
+
+    def plot(self, path, **query):
+        return self.http.get(f"{self.url}/{path}", params=query).raise_for_status().json()
+
+    def run(self, objective, batches, worker="node"):
+        """The objective gives a value, or the fields of a result."""
+        for _ in range(batches):
+            points = self.post("ask", worker=worker)["points"]
+            outcomes = [objective(point["x"]) for point in points]
+            results = [
+                {"id": point["id"]} | (outcome if isinstance(outcome, dict) else {"value": outcome})
+                for point, outcome in zip(points, outcomes, strict=True)
+            ]
+            if results:
+                self.post("tell", results=results)
+        return self
