@@ -67,7 +67,7 @@ def start_up() -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--evaluations", type=int, default=1600)
+    parser.add_argument("--evaluations", type=int, default=2400)
     evaluations = parser.parse_args().evaluations
 
     xargs, whole, lifetime = race(evaluations)
@@ -75,10 +75,10 @@ def main() -> None:
     rows = {
         "xargs": xargs,
         "cartopt run, start-up included": whole,
-        "cartopt run, without start-up": lifetime,
+        "cartopt run, once it serves": lifetime,
     }
     for label, seconds in rows.items():
-        print(f"  {label:32}{evaluations / seconds:6.1f} a second  {xargs / seconds:6.1%}")
+        print(f"  {label:32}{evaluations / seconds:6.1f} a second  {xargs / seconds:6.1%}  {seconds:6.1f} s")
     fast_enough = xargs / whole >= LEAST_SHARE_OF_XARGS
     print(f"  target, start-up included: {LEAST_SHARE_OF_XARGS:.0%}, {'met' if fast_enough else 'MISSED'}")
 

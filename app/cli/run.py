@@ -1,6 +1,8 @@
 """`cartopt run`: the real service on loopback, and a worker against it."""
 
+import gc
 import json
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -14,11 +16,16 @@ from cartopt_client.study_file import read_study_file
 def run(args: Namespace) -> int:
     file = read_study_file(Path(args.study_file))
 
-    from app.service.background import (
-        running,
-    )  # Slow to import, and a mistake in the file should show at once.
+    # Imported late, so that a mistake in the file shows at once. What the imports make lives as long as
+    # the process: sparing the collector all of it saves most of a second between start and exit.
+    gc.disable()
+    from app.service.background import running
 
+    gc.freeze()
+    gc.enable()
+    sys.setswitchinterval(0.001)  # A request need not wait long behind the thread that turns an iteration.
     with plain_messages(), running(args.database, args.port) as (url, token), Client(url, token) as client:
         study, exit_code = work_on(client, file, args, fresh=args.fresh, is_whole=True)
         print(json.dumps(study, indent=2) if args.json else describe(study), flush=True)
+    gc.freeze()
     return exit_code
