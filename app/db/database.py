@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +71,12 @@ class Database:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    def refresh_statistics(self) -> None:
+        """PostgreSQL does this itself only when a whole table has grown by a tenth. SQLite needs none."""
+        if not self.is_sqlite:
+            with suppress(Unavailable), self.read() as connection:
+                connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) points, leases, iterations")
 
     def close(self) -> None:
         self._reader.dispose()

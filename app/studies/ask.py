@@ -17,7 +17,8 @@ from app.studies.turn import draw_more, turn_if_due
 MOST_DRAWN = 1000  # for one ask in stream mode
 
 # Points that were handed out before have the lower ids, so they come first and need no more budget.
-_OPEN = points.with_status(select(tables.points), "open").limit(bindparam("count"))
+_OPEN = points.in_id_order(select(tables.points), tables.points.c.status, "open")
+_OPEN = _OPEN.where(points.IN_STUDY).limit(bindparam("count"))
 _REQUESTED = select(tables.leases.c.point_id, tables.leases.c.worker).where(
     leases.RUNNING, tables.leases.c.request_id == bindparam("request_id")
 )

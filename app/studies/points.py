@@ -6,7 +6,19 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Row, Select, and_, bindparam, delete, insert, select, tuple_, update
+from sqlalchemy import (
+    Column,
+    Connection,
+    Row,
+    Select,
+    and_,
+    bindparam,
+    delete,
+    insert,
+    select,
+    tuple_,
+    update,
+)
 
 from app.db.tables import leases, pack, points, unpack
 from cartopt_core.results import Array, Proposal, Result, key
@@ -33,10 +45,14 @@ _BY_DIGEST = select(points).where(IN_STUDY, points.c.digest.in_(bindparam("diges
 _DISCARD = delete(points).where(IN_STUDY, points.c.status == "open", points.c.started_at.is_(None))
 
 
-def with_status(query: Query, status: str, after: int = 0) -> Query:
-    """In id order. Given `status = ... ORDER BY id`, PostgreSQL may walk the whole study in that order."""
-    order = points.c.status, points.c.id
-    return query.where(IN_STUDY, tuple_(*order) > (status, after), points.c.status <= status).order_by(*order)
+def in_id_order(query: Query, column: Column[Any], value: object, after: int = 0) -> Query:
+    """The points whose column has that value, from the index that ends in it and the id.
+
+    Given an equality, PostgreSQL may walk another index that has the ids in order, through every old point.
+    """
+    return query.where(tuple_(column, points.c.id) > (value, after), column <= value).order_by(
+        column, points.c.id
+    )
 
 
 def digest(point_key: bytes) -> bytes:

@@ -48,11 +48,13 @@ def running_studies(database: Database) -> tuple[list[Study], int]:
 def list_points(
     database: Database, study: Study, after: int, limit: int, status: str | None = None
 ) -> list[PointRow]:
-    if status:
-        query = points.with_status(points.WITH_LEASE, status, after)
+    table = tables.points
+    query = points.WITH_LEASE.where(points.IN_STUDY) if status else points.WITH_LEASE
+    column, value = (table.c.status, status) if status else (table.c.study_id, study.id)
+    if database.is_sqlite:  # which cannot skip to `after` without the equality
+        query = query.where(column == value, table.c.id > after).order_by(table.c.id)
     else:
-        query = points.WITH_LEASE.where(points.IN_STUDY, tables.points.c.id > after)
-        query = query.order_by(tables.points.c.id)
+        query = points.in_id_order(query, column, value, after)
     with database.read() as connection:
         return list(connection.execute(query.limit(limit), {"study": study.id}))
 

@@ -18,6 +18,8 @@ from app.studies.study import Study, load, locked, log
 from cartopt_core.engine import Engine
 from cartopt_core.results import Proposal, Recall, Result
 
+FEW_POINTS = 500  # which any query plan gets through quickly
+
 _SNAPSHOT = select(snapshots.c.engine).where(snapshots.c.study_id == bindparam("study"))
 _SAVE_SNAPSHOT = update(snapshots).where(snapshots.c.study_id == bindparam("study"))
 _FRESH = select(tables.points).where(points.IN_STUDY, text("fresh")).order_by(tables.points.c.id)
@@ -109,7 +111,16 @@ def _turn(database: Database, seen: Study) -> Study:
             study.finish(engine.stop_reason, engine.stop_message)
         else:
             _add_iteration(connection, study, record)
+    if _has_outgrown_statistics(study, len(fresh)):
+        database.refresh_statistics()
     return study
+
+
+def _has_outgrown_statistics(study: Study, results: int) -> bool:
+    """It has doubled, or had an import. A planner that takes it for tiny would scan it in each request."""
+    size = study.settings.batch_size
+    has_doubled = study.iteration.bit_count() == 1 and study.iteration * size >= FEW_POINTS
+    return has_doubled or results >= FEW_POINTS + 2 * size
 
 
 def _is_overtaken(seen: Study, study: Study) -> bool:

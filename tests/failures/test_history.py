@@ -43,11 +43,15 @@ class Meter:
         if connection.dialect.name == "sqlite":
             cursor.connection.set_progress_handler(lambda: self.work.update([statement]), 1)
         else:
+            if cursor.connection.autocommit:  # The counts hold still only inside a transaction.
+                cursor.connection.execute("BEGIN")
             self.work[statement] -= cursor.connection.execute(ROWS_READ).fetchone()[0]
 
     def _after(self, connection, cursor, statement, *_):
         if connection.dialect.name == "postgresql":
             self.work[statement] += cursor.connection.execute(ROWS_READ).fetchone()[0]
+            if cursor.connection.autocommit:
+                cursor.connection.execute("COMMIT")
 
 
 def add_history(database, study):
@@ -95,28 +99,34 @@ def analyze(database):
 
 
 @pytest.mark.parametrize("mode", ["batch", "stream"])
-def test_a_long_history_makes_no_request_work_harder(database, mode):
+def test_a_long_history_makes_no_request_work_harder(database, mode, monkeypatch):
+    monkeypatch.setattr("app.studies.turn.FEW_POINTS", 100)
+
     def measure():
         # Often enough for PostgreSQL to have prepared each statement, and to have settled on a plan.
         for _ in range(6):
             study = cycle(opened)
+        last = reading.list_points(opened, study, 0, 1, "open")[0].id
         with Meter() as work:
             cycle(opened)
+            for status in (None, "done"):
+                assert reading.list_points(opened, study, last, 5, status)
+            assert reading.list_points(opened, neighbour, 0, 100)
         return study, work
 
     with closing(open_database(database)) as opened:
         lifecycle.create(opened, "study", {"x0": [1.0] * 3, "seed": 1, "mode": mode, "batch_size": 8})
+        neighbour, _ = lifecycle.create(opened, "neighbour", {"x0": [1.0]})
         cycle(opened)
         if not opened.is_sqlite:
             analyze(opened)  # as autovacuum does while the tables are tiny
         study, young = measure()
-        assert young.total() > 100
+        assert young.total() > 100 and min(young.values()) >= 0
         add_history(opened, study)
-        for statistics in ("stale", "fresh"):
-            _, old = measure()
-            assert old.total() < 1.3 * young.total() + 200, f"{statistics}: {old.most_common(3)}"
-            if not opened.is_sqlite:
-                analyze(opened)
+        while cycle(opened).iteration < 16:  # The study has doubled, so the statistics are renewed.
+            pass
+        _, old = measure()
+        assert old.total() < 1.3 * young.total() + 200, str(old.most_common(3))
 
 
 def test_an_export_holds_one_page_and_no_lock(database):
