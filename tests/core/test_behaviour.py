@@ -322,4 +322,4 @@ def test_a_streamed_restart_is_not_cut_short_by_late_results(method):
     assert optimizer.stop_reason == "converged"
     far = np.abs(points - 0.3).max(axis=1) > 1e-3
     first_run_settled = np.flatnonzero(np.convolve(far, np.ones(30), "valid") == 0)[0]
-    assert far[first_run_settled:].sum() > 100
+    assert far[first_run_settled:].sum() > far[:first_run_settled].sum() / 4
