@@ -45,14 +45,17 @@ class WaitingRoom:
         self,
         name: str,
         seconds: float,
-        ask: Callable[[], Awaitable[Handout]],
+        ask: Callable[[bool], Awaitable[Handout]],
         has_left: Callable[[], Awaitable[bool]],
     ) -> Handout:
-        """Ask until the answer is not `wait`, the time is up, or the client has left."""
+        """Ask until the answer is not `wait`, the time is up, or the client has left.
+
+        `ask` is told whether it is likely to get nothing.
+        """
         loop = asyncio.get_running_loop()
         deadline = loop.time() + seconds
         queue = self._queues.setdefault(name, Queue())
-        handout = await ask()
+        handout = await ask(queue.front.locked())
         self.notice(handout.study)
         if handout.status != "wait" or not seconds or not await _before(deadline, queue.front.acquire()):
             return handout
@@ -62,8 +65,9 @@ class WaitingRoom:
                 await _before(min(deadline, loop.time() + pause), queue.news.wait())
                 if self._closed or await has_left():
                     break
+                has_news = queue.news.is_set()
                 queue.news.clear()
-                handout = await ask()
+                handout = await ask(not has_news)
                 if handout.status != "wait":
                     queue.news.set()  # there may be more, for the next in the queue
                     break

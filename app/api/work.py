@@ -57,7 +57,7 @@ async def ask_for_points(request: Request, name: StudyName) -> Response:
     fields = await body.read(request, body.FEW_FIELDS, partial(body.validated, AskRequest))
     wanted = Ask(fields.count, fields.worker or None, fields.lease_seconds, fields.request_id or None)
     handout = await waiting_room(request).wait(
-        name, fields.wait or 0, lambda: call(request, ask, name, wanted), request.is_disconnected
+        name, fields.wait or 0, partial(call, request, ask, name, wanted), request.is_disconnected
     )
     points = [answers.of_point(handout.study.settings, *leased) for leased in handout.points]
     if fields.format != "text":

@@ -11,7 +11,7 @@ from app.db import tables
 from app.db.database import Database
 from app.studies import leases, points
 from app.studies.leases import Leased
-from app.studies.study import Study, locked
+from app.studies.study import Study, load, locked
 from app.studies.turn import draw_more, turn_if_due
 
 MOST_DRAWN = 1000  # for one ask in stream mode
@@ -44,7 +44,15 @@ class Handout(NamedTuple):
         return "ready" if self.points else "wait" if self.study.running else "finished"
 
 
-def ask(database: Database, name: str, request: Ask) -> Handout:
+def ask(database: Database, name: str, request: Ask, look_first: bool = False) -> Handout:
+    """With `look_first`, an ask that gets nothing takes no lock, and so holds up no tell."""
+    if look_first:
+        with database.read() as connection:
+            seen = load(connection, name)
+            is_dry = not (seen.open or seen.turn_is_due or _shortfall(seen, request))
+            if is_dry and not leases.overdue(connection, seen) and not _repeated(connection, seen, request):
+                return Handout(seen, [])
+
     with locked(database, name) as (connection, seen):
         leases.expire(database, connection, seen)
         if not seen.turn_is_due and not _shortfall(seen, request):

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.large_study import CACHE
+from cartopt_client import Client
 from tests.processes import Postgres, Server, create_database
 
 KINDS = ("SQLite", "PostgreSQL")
@@ -48,17 +49,24 @@ def kinked(x: list[float]) -> float:
     return float(np.abs(np.subtract(x, 0.3)).sum())
 
 
+def warm_up(server: Server) -> None:
+    """A server's first turn imports scikit-learn."""
+    with Client(server.url) as client:
+        study = client.create_study(x0=[1.0])
+        study.tell([{"id": point.id, "value": kinked(point.x)} for point in study.ask()])
+
+
 def verdict(is_met: bool) -> str:
     return "met" if is_met else "MISSED"
 
 
 @contextmanager
-def waiting_asks(server: Server, name: str, number: int) -> Iterator[None]:
-    """Asks that wait throughout the block, each on a connection of its own."""
+def waiting_asks(server: Server, name: str, number: int) -> Iterator[int]:
+    """Asks that wait throughout the block, each on its own connection: as many as get in within 35 s."""
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, number + 1000), most))
     with ExitStack() as stack:
-        connections = []
+        connections, deadline = [], time.monotonic() + 35
         for index in range(number):
             body = json.dumps({"count": 1, "wait": 60, "worker": f"idle-{index}", "request_id": "1"})
             head = f"POST /v1/studies/{name}/ask HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}"
@@ -66,8 +74,10 @@ def waiting_asks(server: Server, name: str, number: int) -> Iterator[None]:
             connections[-1].sendall(f"{head}\r\n\r\n{body}".encode())
             if index % 100 == 99:  # This one queues behind the others, so they have been taken in.
                 server.http.post(f"/v1/studies/{name}/ask").raise_for_status()
+                if time.monotonic() > deadline:
+                    break
         time.sleep(1)
-        yield
+        yield len(connections)
         for connection in connections:
             connection.setblocking(False)
             try:

@@ -10,7 +10,7 @@ from statistics import median
 
 import psutil
 
-from benchmarks.service.bench import databases, kinked, timed, waiting_asks
+from benchmarks.service.bench import databases, kinked, timed, waiting_asks, warm_up
 from cartopt_client import Client
 from tests.processes import Server
 
@@ -56,6 +56,7 @@ def evaluate(send: Send, index: int) -> None:
 def run() -> bool:
     with databases("PostgreSQL") as new, Server(new()) as server, Client(server.url) as client:
         client.create_study(name="stream", x0=[1.0] * 10, mode="stream", seed=1)
+        warm_up(server)
         print(f"{CLIENTS} clients on one study of 10 variables")
         print(f"  evaluations (ask and tell) {rate(server, 'stream', evaluate)}")
 
@@ -63,7 +64,8 @@ def run() -> bool:
         _, *points = study.ask()
         beats = rate(server, "batch", lambda send, index: send("heartbeat", ids=[points[index].id]))
         print(f"  heartbeats                 {beats}")
-        in_vain = rate(server, "batch", lambda send, _: send("ask", request_id="1"))
+        with waiting_asks(server, "batch", 1):
+            in_vain = rate(server, "batch", lambda send, _: send("ask", request_id="1"))
         print(f"  asks that are told to wait {in_vain}")
         print(f"  reads of the study         {rate(server, 'batch', lambda send, _: send())}")
 
@@ -72,10 +74,10 @@ def run() -> bool:
 
         process = psutil.Process(server.process.pid)
         alone, memory, start = tell_milliseconds(points[:99]), process.memory_info().rss, time.perf_counter()
-        with waiting_asks(server, "batch", WAITING):
+        with waiting_asks(server, "batch", WAITING) as waiting:
             print(
-                f"{WAITING:,} waiting asks: taken in within {time.perf_counter() - start:.0f} s,"
-                f" {(process.memory_info().rss - memory) / WAITING / 1e3:.0f} kB each,"
+                f"{waiting:,} waiting asks: taken in within {time.perf_counter() - start:.0f} s,"
+                f" {(process.memory_info().rss - memory) / waiting / 1e3:.0f} kB each,"
                 f" {process.num_fds():,} open files, {process.num_threads()} threads;"
                 f" a tell takes {tell_milliseconds(points[99:]):.1f} ms against {alone:.1f} ms"
             )

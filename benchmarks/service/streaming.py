@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.paper_problems import PROBLEMS, Problem
-from benchmarks.service.bench import databases, verdict
+from benchmarks.service.bench import databases, verdict, warm_up
 from cartopt_client import Client
 from tests.processes import Server
 
@@ -68,6 +68,7 @@ def run() -> bool:
     """On the paper's discontinuous problems, a seed each."""
     cases = list(enumerate(problem for problem in PROBLEMS if problem.name in DISCONTINUOUS))
     with databases("SQLite") as new, Server(new()) as server:
+        warm_up(server)
         # Workers on batches mostly wait, so those studies can run side by side.
         with ThreadPoolExecutor(len(cases)) as pool:
             batches = list(pool.map(lambda case: search(server.url, case[1], case[0], "batch"), cases))

@@ -15,7 +15,8 @@ def compare(kind: str) -> bool:
         fields = {"name": "study", "x0": [1, 1], "batch_size": 250, "seed": 1}
         studies = [Client(server.url).create_study(**fields) for server in (quiet, crowded)]
         batches = [study.ask()[1:] for study in studies]  # One point stays out, so the asks go on waiting.
-        with waiting_asks(crowded, "study", WAITING):
+        with waiting_asks(crowded, "study", WAITING) as waiting:
+            assert waiting == WAITING
             pairs = [
                 [
                     timed(study.tell, point, kinked(point.x))[0]

@@ -3,11 +3,18 @@
 import json
 import socket
 import threading
+from contextlib import ExitStack, closing
 from random import Random
 
+import httpx
 import pytest
 
+from app.db.migrate import open_database
+from app.studies import lifecycle
+from app.studies.ask import Ask, ask
+from app.studies.study import locked
 from tests.failures.clients import STUDIES, check_books, get, points_of, post, result_for, together
+from tests.processes import CARTOPT
 
 CLIENTS = 32
 
@@ -115,3 +122,23 @@ def test_a_connection_that_drops_before_the_answer_costs_nothing(server, name):
     send_and_hang_up("tell", **result_for(point))
     receipt = post(server, f"{name}/tell", **result_for(point))
     assert (receipt["duplicates"], receipt["study"]["evaluations"], receipt["study"]["leased"]) == (1, 1, 0)
+
+
+def test_an_ask_that_looks_first_takes_the_lock_only_if_there_is_something_for_it(database):
+    with closing(open_database(database)) as opened:
+        lifecycle.create(opened, "study", {"x0": [1, 2]})
+        first = Ask(1, "worker", request_id="first")
+        [(point, _)] = ask(opened, "study", first, look_first=True).points
+        ask(opened, "study", Ask())
+        with locked(opened, "study"):
+            assert ask(opened, "study", Ask(), look_first=True).status == "wait"
+        assert [row.id for row, _ in ask(opened, "study", first, look_first=True).points] == [point.id]
+
+
+def test_a_server_raises_its_limit_on_open_files(start_server, tmp_path):
+    low = ["sh", "-c", 'ulimit -S -n 64 && exec "$0" "$@"', CARTOPT]
+    server = start_server(tmp_path / "cartopt.db", program=low)
+    with ExitStack() as stack:
+        for _ in range(100):
+            stack.enter_context(socket.create_connection(("127.0.0.1", server.port)))
+        assert httpx.get(f"{server.url}/health", trust_env=False, timeout=60).status_code == 200
