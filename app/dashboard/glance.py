@@ -107,6 +107,11 @@ def workers(
     if 2 * lost > len(ended):
         return Answer("warning", "Most attempts fail", losses)
     headline = f"{counted(study.leased, 'point')} out" if study.leased else "Between points"
+    if running and not any(run.status == "done" for run in runs):
+        age = duration(now - min(lease.started_at for lease in running))
+        return Answer(
+            "plain", headline, f"The oldest for {age}. There is no result yet to compare that with."
+        )
     return Answer("good", headline, f"Nothing looks stuck. {losses if lost else ''}".strip())
 
 

@@ -23,10 +23,11 @@ def counted(count: int, noun: str = "") -> str:
 
 
 def duration(seconds: float) -> str:
+    """With a space at which no line breaks."""
     for unit, length in UNITS:
         if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{max(seconds, 0):.0f} s"
+            return f"{seconds / length:,.0f}\xa0{unit}"
+    return f"{max(seconds, 0):.0f}\xa0s"
 
 
 def _short_exponent(text: str) -> str:

@@ -18,12 +18,15 @@ def browser(need):
 
 
 @pytest.fixture
-def open_page(browser):
-    """Each page must end with no `complaints`: console messages, exceptions, or requests to a second host."""
-    pages = []
+def context(browser):
+    with browser.new_context(viewport=WHOLE_PAGE) as context:
+        yield context
 
-    def open_page(**options):
-        page = browser.new_page(**{"viewport": WHOLE_PAGE} | options)
+
+@pytest.fixture
+def page(context):
+    """It must end with no `complaints` from the console or its scripts, and have asked no second host."""
+    with context.new_page() as page:
         page.set_default_timeout(60_000)
         page.complaints, page.requested = [], []
         page.on(
@@ -31,20 +34,9 @@ def open_page(browser):
         )
         page.on("pageerror", lambda error: page.complaints.append(error.stack))
         page.on("request", lambda request: page.requested.append(request.url))
-        pages.append(page)
-        return page
-
-    yield open_page
-    for page in pages:
-        page.context.close()
-    for page in pages:
-        assert page.complaints == []
-        assert len({url.split("/")[2] for url in page.requested}) == 1
-
-
-@pytest.fixture
-def page(open_page):
-    return open_page()
+        yield page
+    assert page.complaints == []
+    assert len({url.split("/")[2] for url in page.requested}) == 1
 
 
 @pytest.fixture

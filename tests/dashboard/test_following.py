@@ -114,8 +114,8 @@ def test_dragging_across_an_axis_keeps_the_lines_that_pass_there(page, search):
     assert trace(page, "parallel", "others")["x"] == []
 
 
-def test_only_changed_plots_in_sight_are_fetched_and_a_hidden_tab_rests(open_page, search):
-    page = open_page(viewport={"width": 1360, "height": 600})
+def test_only_changed_plots_in_sight_are_fetched_and_a_hidden_tab_rests(page, search):
+    page.set_viewport_size({"width": 1360, "height": 600})
     study = search().run(cone, 1)
     poll = open_with_clock(page, study.url)
 

@@ -63,7 +63,12 @@ def test_progress_is_judged_from_the_latest_iterations(search, sqlite_server, ea
             "1 point may be stuck",
             "Point 7 has been with node3 for 15 min; most take 100 s or less. The batch waits for it.",
         ),
-        ([], [lease(9000)], "1 point out", "Nothing looks stuck."),
+        (
+            [],
+            [lease(7200)],
+            "1 point out",
+            "The oldest for 2 h. There is no result yet to compare that with.",
+        ),
         ([lease(9000, 7200)], [], "Nobody is working", "No point has been out for 2 h."),
         (
             [lease(9, 8, "expired"), lease(7, 6, "failed"), lease(5, 4)],
@@ -76,10 +81,10 @@ def test_progress_is_judged_from_the_latest_iterations(search, sqlite_server, ea
 def test_workers_are_judged_against_the_usual_run(ended, running, headline, detail):
     study = SimpleNamespace(running=True, streams=False, leased=len(running))
     answer = glance.workers(study, running + ended, running, runs_of(ended), NOW)
-    assert (answer.headline, answer.detail) == (headline, detail)
+    assert (answer.headline, answer.detail.split()) == (headline, detail.split())
 
 
 def test_the_pace_counts_results_and_not_how_long_each_ran():
     study = SimpleNamespace(running=True, leased=1000, evaluations=5000, max_evaluations=6080)
     runs = runs_of([lease(86400 + 10 * number, 1 + 10 * number) for number in range(200)])
-    assert glance.pace(study, runs, NOW) == "About 6 a minute. The budget lasts 3 h more."
+    assert glance.pace(study, runs, NOW) == "About 6 a minute. The budget lasts 3\xa0h more."

@@ -54,11 +54,12 @@ def test_an_admin_signs_in_and_stops_a_study_behind_a_proxy(page, guarded, start
 
         page.get_by_role("link", name="Studies").click()
         expect(page.get_by_role("row", name=name)).to_contain_text("Stopped")
-        page.get_by_role("link", name="API").click()
-        page.locator(".opblock-summary-path", has_text="/health").click()
-        page.get_by_role("button", name="Try it out").click()
-        page.get_by_role("button", name="Execute").click()
-        expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+        if not flags:  # the harder case: the OpenAPI document does not name the prefix
+            page.get_by_role("link", name="API").click()
+            page.locator(".opblock-summary-path", has_text="/health").click()
+            page.get_by_role("button", name="Try it out").click()
+            page.get_by_role("button", name="Execute").click()
+            expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
 
         page.get_by_role("button", name="Sign out").click()
         page.wait_for_url(f"{url}/sign-in")

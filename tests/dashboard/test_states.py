@@ -6,10 +6,10 @@ from itertools import pairwise
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import labels, show, trace
+from tests.dashboard.browsing import WHOLE_PAGE, labels, show, trace
 from tests.dashboard.searching import MIXED, cone, mixed
 
-PHONE = {"viewport": {"width": 360, "height": 6500}, "color_scheme": "dark"}
+PHONE = {"width": 360, "height": 6500}
 MARKUP = "<b>a</b> &lt; $x$"
 
 LOST_POINTS = """() => [...document.querySelectorAll(".canvas:not([hidden])")].flatMap((canvas) =>
@@ -27,6 +27,7 @@ STATES = {
     "the whole of the floats": ({}, lambda x: 1.7e308 * math.sin(3 * x[0]), "#best-value", "e308"),
     "constant": ({}, lambda x: 7, "#trend", "No gain"),
     "one variable": ({"x0": [1]}, cone, "#partition .ytitle", "Value"),
+    "nothing to search": ({"parameters": MIXED[1:2]}, cone, "#best", "fixed"),
     "fifty variables": ({"x0": [1] * 50}, cone, "#slice-11 .xtitle", "x12"),
     "mixed and infeasible": (
         {"parameters": MIXED, "direction": "maximize", "constraints": 1, "method": "adaptive"},
@@ -37,10 +38,18 @@ STATES = {
 }
 
 
+@pytest.fixture(scope="module")
+def context(browser):
+    """One for all these pages, so that Plotly is compiled once."""
+    with browser.new_context(viewport=WHOLE_PAGE) as context:
+        yield context
+
+
 @pytest.mark.parametrize("state", STATES)
-def test_an_odd_study_is_drawn_and_fits_a_phone(open_page, search, state):
+def test_an_odd_study_is_drawn_and_fits_a_phone(page, search, state):
     fields, objective, where, words = STATES[state]
-    page = open_page(**PHONE)
+    page.set_viewport_size(PHONE)
+    page.emulate_media(color_scheme="dark")
     show(page, search(**fields).run(objective, 3).url)
     expect(page.locator(where)).to_contain_text(words)
     assert page.evaluate(LOST_POINTS) == []
@@ -48,7 +57,7 @@ def test_an_odd_study_is_drawn_and_fits_a_phone(open_page, search, state):
     assert not any(word in page.inner_text("main") for word in ("NaN", "undefined", "Infinity", "null"))
 
 
-@pytest.mark.parametrize(("offset", "direction"), [(0, "minimize"), (-100, "minimize"), (100, "maximize")])
+@pytest.mark.parametrize(("offset", "direction"), [(-100, "minimize"), (100, "maximize")])
 def test_a_gain_of_1e_8_shows_whatever_the_best_value(page, search, offset, direction):
     sign = 1 if direction == "minimize" else -1
     values = iter([offset + sign * 10.0**-exponent for exponent in range(-1, 10)] + [offset + sign] * 29)

@@ -83,8 +83,8 @@ function caption(data) {
 /** A variable against itself is drawn against the value, and its boxes as bands. */
 function partitionFigure(data, view, fitsAll) {
   const { variables, boxes, low, high, samples, face_tests: tests, best } = data;
-  const near = [...low, ...tests, ...(boxes.length ? [] : [...samples, ...best])];
-  const fitted = fitsAll ? [...near, ...high, ...samples, ...best] : near;
+  const near = [...tests, ...samples, ...(boxes.length ? [] : best)];
+  const fitted = fitsAll ? [...near, ...low, ...high, ...best] : near;
   if (!fitted.length && !boxes.length) return "No points were drawn in this iteration.";
   const places = [...fitted.map((point) => point.x), ...boxes.flat(), ...(fitsAll ? data.start_box : [])];
   const scaleOf = (axis) => {
