@@ -1,7 +1,6 @@
 """A database that is full, or away."""
 
 import os
-import resource
 import shutil
 import subprocess
 from contextlib import closing, suppress
@@ -14,8 +13,6 @@ from app.db.migrate import open_database
 from tests.failures.clients import STUDIES, check_books, get, points_of, post, result_for
 from tests.processes import wait_until
 
-NO_LIMIT = resource.RLIM_INFINITY
-
 
 class SmallDisk:
     """A tmpfs that can be filled. Who may not mount one gets a limit on the size of files instead."""
@@ -27,7 +24,7 @@ class SmallDisk:
         self.is_real = os.geteuid() == 0 and not subprocess.run(command, capture_output=True).returncode
 
     def __enter__(self):
-        if not self.is_real and not hasattr(resource, "prlimit"):
+        if not self.is_real and not shutil.which("prlimit"):
             pytest.skip("this system can neither mount a small disk nor limit a process's files")
         return self
 
@@ -45,12 +42,14 @@ class SmallDisk:
         if self.is_real:
             (self.folder / "ballast").unlink()
         else:
-            self._limit(writer, NO_LIMIT)
+            self._limit(writer, "unlimited")
 
     def _limit(self, writer, size):
-        with suppress(psutil.NoSuchProcess, ProcessLookupError):
-            for process in (psutil.Process(writer.pid), *psutil.Process(writer.pid).children()):
-                resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (size, NO_LIMIT))
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(writer.pid)
+            for process in (parent, *parent.children()):
+                command = ["prlimit", f"--pid={process.pid}", f"--fsize={size}:"]
+                subprocess.run(command, user=parent.uids().real, capture_output=True)
 
 
 def tell_until_refused(server, points):
