@@ -66,7 +66,7 @@ def solve_and_stop(run: Run) -> None:
 
 
 def small_step_gain(run: Run, search: Optimizer) -> float:
-    """What pycma gains from the best point with steps of 1e-3. Near the true minimum, the most that it could."""
+    """What pycma gains from the best point with steps of 1e-3; near the minimum, the most that it could."""
     assert search.best_value is not None and search.best_x is not None
     problem, check = run.problem, Run(run.problem, run.seed)
     if (error := search.best_value - problem.minimum) < FALSE_GAIN:

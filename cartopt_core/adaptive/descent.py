@@ -38,6 +38,7 @@ class Landscape:
     limits: Array  # forms that must stay negative, with gradients of length about 1
     tether: Array  # the model is believed while zᵀ tether z < n
     pins: Array  # rows p for which p @ (1, z) must be zero
+    widest: float = 1.0  # a stage's width where the surface is flat
 
     def descend(self, coldest: float) -> Iterator[Stage]:
         n = len(self.tether)
@@ -55,7 +56,7 @@ class Landscape:
                 if arrived:
                     break
             # A minimum that is still moving as it cools is uncertain along that move.
-            widths = tuning.STAGE_WIDTH / np.sqrt(curvatures + tuning.WIDEST**-2)
+            widths = 1 / np.sqrt(curvatures / tuning.STAGE_WIDTH**2 + self.widest**-2)
             factor = np.linalg.qr(np.vstack([(directions * widths).T, tuning.STRIDE * (h - start)[1:]])).R.T
             yield Stage(h[1:], factor * np.sign(factor.diagonal()), temperature)
             if temperature < coldest or not h[1:] @ self.tether @ h[1:] < n:

@@ -17,6 +17,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from cartopt_core.adaptive import tuning
 from cartopt_core.results import Array
 
+FARTHEST = 1e60  # coordinates are cut off here, so that products of them do not overflow
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -35,14 +37,15 @@ class Frame:
         return triangular_inverse(self.axes)
 
     def inward(self, points: Array) -> Array:
-        return (points - self.centre) @ self.inverse().T
+        Z = (points - self.centre) @ self.inverse().T
+        return np.fmin(np.fmax(Z, -FARTHEST), FARTHEST)
 
     def outward(self, Z: Array) -> Array:
         return self.centre + Z @ self.axes.T
 
     def deviations(self) -> Array:
         """Along each search coordinate."""
-        return np.asarray(np.sqrt((self.axes * self.axes).sum(axis=1)))
+        return np.asarray(np.hypot.reduce(self.axes, axis=1, initial=0))
 
     def learn(self, Z: Array, caution: float) -> "Frame":
         """The next frame, given two or more of this one's points, best first."""

@@ -1,7 +1,8 @@
 """The guide: fits the model, sends probes to where it leads, and judges what they bring back."""
 
 import math
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -40,7 +41,7 @@ class Guide:
 
     def review(self, probed: Samples, others: Samples, gain: float) -> Frame | None:
         """Take in a batch's results. If the probes confirm a stage, that is the new frame."""
-        self.visited = np.vstack([self.visited, others.points])[-round(tuning.REACH_POINTS) :]
+        self.visited = np.vstack([self.visited, others.points])[-tuning.REACH_POINTS :]
         self.values = np.append(self.values, others.values)[-LIKE_VALUES:]
         self.jump = jump_height(self.values, self.jump)
         ceiling = self.values.min(initial=math.inf) + self.jump / 2
@@ -75,9 +76,12 @@ class Guide:
 
     def plan(self, frame: Frame, memory: Samples, context: Context, most: int) -> None:
         """Fit the model to the memory, and choose up to `most` probes."""
-        self.probes, n = None, len(frame.centre)
-        if not tuning.USE_SURFACE or n > tuning.MOST_VARIABLES:
-            return
+        self.probes = None
+        if tuning.USE_SURFACE and len(frame.centre) <= tuning.MOST_VARIABLES:
+            with suppress(np.linalg.LinAlgError):  # degenerate points: this batch does without probes
+                self._plan(frame, memory, context, most)
+
+    def _plan(self, frame: Frame, memory: Samples, context: Context, most: int) -> None:
         ceiling = memory.values[memory.order[0]] + self.jump / 2
         usable = memory[memory.values < ceiling]
         model = self.model = fit_model(frame, usable, self.spread, self.model, context.rng)
@@ -100,7 +104,7 @@ class Guide:
         distances, blocked = (Z * Z).mean(axis=1), memory.values >= ceiling
         # Far enough away, a value is above the jump without any wall.
         telling = ~blocked | (memory.values == math.inf) | (distances < max(9, self.jump / self.spread))
-        count = round(tuning.WALL_POINTS + tuning.WALL_POINTS_PER_VARIABLE * Z.shape[1])
+        count = tuning.WALL_POINTS + tuning.WALL_POINTS_PER_VARIABLE * Z.shape[1]
         nearest = np.flatnonzero(telling)[distances[telling].argsort()[:count]]
         return fit_walls(Z[nearest], blocked[nearest])
 
@@ -113,7 +117,10 @@ class Guide:
         scatter = (Z.T @ Z / max(len(Z), 1) * (1 + 1e-9 * np.eye(n)) + np.eye(n)) / 2
         reach = tuning.REACH * self.reach * max(1, 0.1 / max(model.error, 1e-6)) ** tuning.REACH_POWER
         tether = np.linalg.inv(scatter) / reach**2
-        stages = list(Landscape(model.surfaces[0], limits, tether, np.empty((0, n + 1))).descend(coldest))
+        # A variable that has no effect must not spread without end.
+        widest = tuning.WIDEST if frame.deviations().max() < context.radius else 1
+        landscape = Landscape(model.surfaces[0], limits, tether, np.empty((0, n + 1)), widest)
+        stages = list(landscape.descend(coldest))
         if not stages or not context.steps.any():
             return stages
         inner = context._replace(
@@ -121,9 +128,7 @@ class Guide:
         )
         rounded = allowed(frame.outward(stages[-1].centre), inner, whole)
         pins = np.column_stack([frame.centre - rounded, frame.axes]) / frame.deviations()[:, None]
-        return list(
-            Landscape(model.surfaces[0], limits, tether, 10 * pins[context.steps > 0]).descend(coldest)
-        )
+        return list(replace(landscape, pins=10 * pins[context.steps > 0]).descend(coldest))
 
     def snapshot(self) -> Plain:
         return {

@@ -30,7 +30,7 @@ class AdaptiveMethod:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.n = settings, len(settings.space.free)
-        self.capacity = min(round(tuning.MEMORY + tuning.MEMORY_PER_VARIABLE * self.n), tuning.MOST_MEMORY)
+        self.capacity = min(tuning.MEMORY + tuning.MEMORY_PER_VARIABLE * self.n, tuning.MOST_MEMORY)
         self.unconfirmed = Samples.of([], settings)  # the best point, while a restart has to find it again
         self._start_run(self.unconfirmed, settings.space.start, 1.0)
 
@@ -71,7 +71,7 @@ class AdaptiveMethod:
             )
         if interpolant:
             self._rehearse(context, interpolant)
-        self.boxes = Boxes.around(self.frame, self.memory[-round(tuning.PARTITION_POINTS) :])
+        self.boxes = Boxes.around(self.frame, self.memory[-tuning.PARTITION_POINTS :])
         self.batches += 1
         return Batch(self._draw_batch(context, interpolant), ["sample"] * N)
 
@@ -162,7 +162,7 @@ class AdaptiveMethod:
         caution = _caution(context)
         share = max(0, self.trust - tuning.LEAST_TRUST) / (1 - tuning.LEAST_TRUST) / caution
         for _ in range(int(tuning.REHEARSALS * share + context.rng.random())):
-            Z = context.rng.normal(size=(round(tuning.REHEARSAL_SIZE), self.n))
+            Z = context.rng.normal(size=(tuning.REHEARSAL_SIZE, self.n))
             drawn = self.frame.outward(Z)
             values = interpolant(allowed(drawn, context, self.best.points[0]))
             self.frame = self.frame.learn(Z[best_first(self.frame, drawn, values, context)], caution)
@@ -173,7 +173,7 @@ class AdaptiveMethod:
         points = np.vstack([probes, self.draw(context, self.settings.batch_size - len(probes))])
         self.forecast = np.empty(0)
         if interpolant:
-            pool = self.frame.outward(context.rng.normal(size=(round(tuning.SCREENED_FROM), self.n)))
+            pool = self.frame.outward(context.rng.normal(size=(tuning.SCREENED_FROM, self.n)))
             points[len(probes)] = pool[interpolant(allowed(pool, context, self.best.points[0])).argmin()]
             self.forecast = interpolant(allowed(points, context, self.best.points[0]))
         return points

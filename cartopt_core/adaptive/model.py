@@ -18,6 +18,8 @@ from cartopt_core.packing import Plain, pack_fields, unpack_fields
 from cartopt_core.results import Array
 from cartopt_core.samples import Samples
 
+LINKS = ("sum", "max", "norm")
+NEWEST = 20  # points on which the model's error is measured
 HIGHEST = 1e15  # spreads, above which a value says nothing of the neighbourhood
 
 
@@ -72,10 +74,12 @@ def fit_model(
     rivals = [_separable(frame, results.points, heights, weights)]
     if (n + 1) * (n + 2) / 2 <= tuning.MOST_COEFFICIENTS:
         contest = _Contest(monomials(Z) * weights[:, None], heights * weights, Z[results.order[0]], rng)
-        holders = {s.link: s for s in previous.surfaces_in(frame, level, spread)} if previous else {}
-        for link in ("smooth", *tuning.LINKS):
-            challenges = 0 if link == "smooth" else int(contest.effort + rng.random())
-            if link in holders and link not in ("smooth", next(iter(holders))) and not challenges:
+        kept = previous.surfaces_in(frame, level, spread) if previous else []
+        holders = {surface.link: surface for surface in kept if np.abs(surface.forms).max() < HIGHEST}
+        for link in ("smooth", *LINKS):
+            leads = link == next(iter(holders), None)
+            challenges = int(contest.effort(leads) + rng.random())
+            if link in holders and link != "smooth" and not leads and not challenges:
                 resting.append(holders[link])
             elif winner := contest.winner(link, holders.get(link), challenges):
                 rivals.append((winner, Surface(link, winner.width > n + 1, to_forms(winner.coefficients, n))))
@@ -85,9 +89,7 @@ def fit_model(
     if not rivals:
         return None
 
-    errors, newest = (rivals[0][0].errors / weights)[-20:], heights[-20:]
-    errors = np.sort(errors[newest.argsort()[: 1 + int(0.7 * len(newest))]])
-    error = float(min(HIGHEST, errors[int(0.6 * len(errors))]))
+    error = _typical_error((rivals[0][0].errors / weights)[-NEWEST:], heights[-NEWEST:])
     return Model(frame, level, spread, error, [surface for _, surface in rivals] + resting)
 
 
@@ -105,6 +107,12 @@ def fit_constraints(frame: Frame, results: Samples) -> Array:
     coefficients = np.zeros((results.constraints.shape[1], size))
     coefficients[:, : len(normal)] = np.linalg.solve(normal, basis.T @ (results.constraints * weights)).T
     return to_forms(coefficients, n)
+
+
+def _typical_error(errors: Array, heights: Array) -> float:
+    """A little over the median, among the better points."""
+    errors = np.sort(errors[heights.argsort()[: 1 + int(0.7 * len(heights))]])
+    return float(min(HIGHEST, errors[int(0.6 * len(errors))]))
 
 
 def _nearness(Z: Array) -> Array:
@@ -137,7 +145,11 @@ class _Contest:
         affordable = min(tuning.MOST_COEFFICIENTS, len(heights) / tuning.POINTS_PER_COEFFICIENT)
         self.room = affordable - self.quadratic  # for the pieces
         size = min(affordable, self.quadratic * self.plane)
-        self.effort = tuning.CHALLENGES * min(1, tuning.CHEAP_COEFFICIENTS / size)
+        self.cheapness = (tuning.CHEAP_COEFFICIENTS / size) ** 1.5
+
+    def effort(self, leads: bool) -> float:
+        """How many challengers a link gets, on average: fewer if they are large, and more for the leader."""
+        return float(tuning.CHALLENGES * min(1, self.cheapness * (3 if leads else 1)))
 
     def winner(self, link: str, holder: Surface | None, challenges: int) -> Fit | None:
         best = None
@@ -149,7 +161,7 @@ class _Contest:
                 start[1:] -= shared
             width = self.quadratic if holder and holder.curved else self.plane
             best = fit(link, width, start, self.basis, self.heights, tuning.REFIT_STEPS)
-        for _ in range(challenges):
+        for _ in range(0 if link == "smooth" else challenges):
             if best and best.score < math.inf and self.rng.random() > tuning.FRESH_SHARE:
                 width, start = self._variation(best)
             else:

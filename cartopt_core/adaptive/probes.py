@@ -34,7 +34,7 @@ class Probes:
         cls, stages: list[Stage], model: Model, most: int, near_wall: bool, rng: np.random.Generator
     ) -> Self:
         frame, minimum = model.frame, stages[-1].centre
-        stages, n = stages[: round(tuning.STAGES)], len(minimum)
+        stages, n = stages[: tuning.STAGES], len(minimum)
         centres = frame.outward(np.array([stage.centre for stage in stages]))
         shapes = np.array([stage.axes for stage in stages])
         if not tuning.LEARN_SHAPE:

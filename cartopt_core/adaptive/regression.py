@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.blas import dsyrk, dtrsm
 from scipy.linalg.lapack import dposv, dpotrf
 
 from cartopt_core.adaptive import tuning
-from cartopt_core.adaptive.frame import triangular_inverse
 from cartopt_core.adaptive.surface import homogeneous, join, slopes
 from cartopt_core.results import Array
 
@@ -51,24 +51,29 @@ def to_coefficients(forms: Array) -> Array:
     return np.asarray(forms[:, i, j] * (1 + (i != j)), order="C")
 
 
-def fit(link: str, width: int, start: Array, basis: Array, heights: Array, steps: float) -> Fit:
+def fit(link: str, width: int, start: Array, basis: Array, heights: Array, steps: int) -> Fit:
     """Damped Gauss-Newton steps from `start`, on Cauchy's loss so that a few wild values do no harm."""
-    coefficients, damping, settled = start.copy(), 1e-4, False
+    coefficients, damping, settled, basis = start.copy(), 1e-4, False, np.asfortranarray(basis)
     coefficients[1:, width:] = 0
     parts = basis @ coefficients.T
     residuals = heights - join(link, parts)
-    for step in range(round(steps) + 1):
+    # The two large arrays are made once, and BLAS works in them: allocating costs as much as the arithmetic.
+    size = basis.shape[1] + (len(start) - 1) * width
+    jacobian, normal = np.empty((len(basis), size), order="F"), np.zeros((size, size), order="F")
+    diagonal = normal.T.reshape(-1)[:: size + 1]
+    for step in range(steps + 1):
         scale = tuning.OUTLIER * max(float(np.abs(residuals).mean()), EXACT)
         ridge = max(tuning.RIDGE * min(scale, 1) ** 2, 1e-11)
         trust = 1 / np.sqrt(1 + (residuals / scale) ** 2)
-        jacobian = _jacobian(link, width, parts, basis * trust[:, None])
-        normal = jacobian.T @ jacobian
-        normal.flat[:: len(normal) + 1] += ridge
-        if settled or step == round(steps):
+        _differentiate(jacobian.T, link, parts, basis, trust)
+        dsyrk(1.0, jacobian, c=normal, trans=True, lower=True, overwrite_c=True)
+        diagonal += ridge
+        if settled or step == steps:
             break
-        normal.flat[:: len(normal) + 1] += damping * min(scale, 1)
+        diagonal += damping * min(scale, 1)
         free = np.concatenate([coefficients[0], coefficients[1:, :width].ravel()])
-        _, solution, failed = dposv(normal.T, (residuals * trust) @ jacobian - ridge * free, overwrite_a=True)
+        downhill = (residuals * trust) @ jacobian - ridge * free
+        _, solution, failed = dposv(normal, downhill, lower=True, overwrite_a=True)
         if failed:
             return Fit(link, width, start, residuals, math.inf)
         move = np.zeros_like(coefficients)
@@ -85,22 +90,23 @@ def fit(link: str, width: int, start: Array, basis: Array, heights: Array, steps
         damping = damping / 10 if length == 1 else max(10 * damping, 1e-3)
         settled = not after < 0.99 * before
 
-    factor, failed = dpotrf(normal.T, lower=True, overwrite_a=True)
-    leverage = ((jacobian @ triangular_inverse(factor).T) ** 2).sum(axis=1)
+    factor, failed = dpotrf(normal, lower=True, overwrite_a=True)
+    whitened = dtrsm(1.0, factor, jacobian, side=1, lower=True, trans_a=True, overwrite_b=True)
+    leverage = np.einsum("ij,ij->i", whitened, whitened)
     errors = np.abs(residuals) / np.maximum(1 - leverage, 1e-13)
     typical = float((np.minimum(errors + EXACT / 10, 3) ** 0.7).mean()) ** (1 / 0.7)
-    score = math.log(typical) + tuning.SIZE_PENALTY * len(normal) / len(heights)
+    score = math.log(typical) + tuning.SIZE_PENALTY * size / len(heights)
     return Fit(link, width, coefficients, errors, math.inf if failed or math.isnan(score) else score)
 
 
-def _jacobian(link: str, width: int, parts: Array, basis: Array) -> Array:
-    if parts.shape[1] == 1:
-        return basis
-    of_pieces = slopes(link, parts[:, 1:])[:, :, None] * basis[:, None, :width]
-    return np.concatenate([basis, of_pieces.reshape(len(basis), -1)], axis=1)
+def _differentiate(rows: Array, link: str, parts: Array, basis: Array, trust: Array) -> None:
+    """Fill in a row for each free coefficient, with its derivative at each point."""
+    size, count = basis.shape[1], parts.shape[1] - 1
+    np.multiply(basis.T, trust, out=rows[:size])
+    if count:
+        of_pieces = rows[size:].reshape(count, -1, len(trust))
+        np.multiply(slopes(link, parts[:, 1:]).T[:, None], rows[: of_pieces.shape[1]], out=of_pieces)
 
 
 def _loss(residuals: Array, coefficients: Array, scale: float, ridge: float) -> float:
-    return float(
-        np.log1p((residuals / scale) ** 2).sum() + ridge * np.vdot(coefficients, coefficients) / scale**2
-    )
+    return float(np.log1p((residuals / scale) ** 2).sum() + ridge * ((coefficients / scale) ** 2).sum())

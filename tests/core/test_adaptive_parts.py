@@ -99,7 +99,7 @@ def test_the_model_knows_that_it_cannot_predict_noise(rng):
     assert fit_model(unit_frame(6), samples(points, rng.normal(size=30)), 1.0, None, rng).error > 0.3
 
 
-@pytest.mark.parametrize("link", ["sum", "max"])
+@pytest.mark.parametrize("link", ["sum", "max", "norm"])
 def test_a_surface_keeps_its_values_in_another_frame(link, rng):
     forms = rng.normal(size=(3, 3, 3))
     model = Model(unit_frame(2), 5.0, 2.0, 0.0, [Surface(link, True, forms + forms.transpose(0, 2, 1))])
@@ -108,7 +108,7 @@ def test_a_surface_keeps_its_values_in_another_frame(link, rng):
     assert moved(points) == pytest.approx(model(points))
 
 
-@pytest.mark.parametrize("link", ["sum", "max"])
+@pytest.mark.parametrize("link", ["sum", "max", "norm"])
 def test_a_smoothed_surface_has_the_derivatives_that_it_claims(link, rng):
     forms = rng.normal(size=(4, 3, 3))
     surface = Surface(link, True, forms + forms.transpose(0, 2, 1))
