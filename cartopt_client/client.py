@@ -32,7 +32,7 @@ class Client:
     """A CARTopt server. Once it has answered, a request rides out an outage of up to `retry_seconds`."""
 
     def __init__(self, url: str, token: str | None = None, *, retry_seconds: float = 60) -> None:
-        self._connection = Connection(url, token, retry_seconds)
+        self._connection = Connection(url, token or os.environ.get("CARTOPT_TOKEN"), retry_seconds)
         self.url = self._connection.url
 
     def __repr__(self) -> str:
@@ -196,6 +196,12 @@ class Study:
 def without_retries(study: Study) -> Study:
     """For the worker, which has more to do in an outage than to wait."""
     return Study(study._connection.without_retries(), study.name)
+
+
+def listed_point(study: Study, point_id: int) -> Json | None:
+    query = {"after": point_id - 1, "limit": 1}
+    points: list[Json] = study._connection.request("GET", f"{study._path}/points", query=query)["points"]
+    return points[0] if points and points[0]["id"] == point_id else None
 
 
 def worker_name() -> str:

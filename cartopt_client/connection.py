@@ -108,7 +108,7 @@ class Connection:
             if not response.is_success:
                 response.read()
         except httpx.RequestError as error:
-            raise UnavailableError(f"Cannot reach {self.url}: {error or type(error).__name__}") from None
+            raise UnavailableError(f"Cannot reach {self.url}: {str(error) or type(error).__name__}") from None
         detail = None if response.is_success else _problem_detail(response)
         if response.is_success or detail:
             self._has_answered = True

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 
 from cartopt_client.errors import CartoptError
 
@@ -32,3 +33,10 @@ class Outcome:
 
 
 Objective = Callable[[Point], Outcome]
+
+
+def check_timeout(seconds: object) -> None:
+    if seconds is not None and (
+        isinstance(seconds, bool) or not isinstance(seconds, Real) or not float(seconds) > 0
+    ):
+        raise SetupError(f"timeout_seconds must be a number above 0, not {seconds!r}.")

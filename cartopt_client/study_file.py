@@ -15,10 +15,10 @@ from typing import Any
 from cartopt_client import text
 from cartopt_client.client import Json
 from cartopt_client.errors import CartoptError
-from cartopt_client.evaluation import SetupError
+from cartopt_client.evaluation import SetupError, check_timeout
 from cartopt_client.function import FunctionSource
 from cartopt_client.numbers import parse_number
-from cartopt_client.worker.policy import FailurePolicy, check_timeout
+from cartopt_client.worker.policy import FailurePolicy
 from cartopt_client.worker.pool import Loader
 
 STUDY_KEYS = (
@@ -34,6 +34,7 @@ OBJECTIVE_KEYS = ("function", *COMMAND_KEYS, "timeout_seconds", *POLICY_KEYS)
 CHOICE_KEYS = ("direction", "method", "face_tests", "mode", "on_failure")
 # The worker itself reads these, so it takes a number in quotes, as the server does for the others.
 NUMBER_KEYS = ("max_evaluations", "target", "constraints", "timeout_seconds", "max_failures")
+MOST_CONSTRAINTS = 100
 # Text from a web page or a word processor has spaces that TOML does not take, and nobody can see.
 PASTED_BLANKS = re.compile("(?:[\u00a0\u2000-\u200b\u202f\u3000] *)+")
 SYNTAX_HINTS = {
@@ -92,6 +93,8 @@ def read_study_file(path: Path) -> StudyFile:
         source = text.LINE_END.sub("\n", text.decode(data))
         fields = _checked(_parse(source), (*STUDY_KEYS, "objective"), "", source)
         objective = _objective(fields.pop("objective", None), source)
+        if fields.get("constraints", 0) not in range(MOST_CONSTRAINTS + 1):
+            raise ValueError(f"constraints must be a whole number from 0 to {MOST_CONSTRAINTS}.")
         if "parameters" in fields:
             fields["parameters"] = _parameters(fields["parameters"], source)
         observations, tables = _observations(fields.pop("observations", []), path.parent)

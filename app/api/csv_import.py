@@ -28,7 +28,7 @@ def read_observations(data: bytes, settings: Settings, limit: int) -> list[Obser
     header = csv_table.find_header(text, required, optional=[*fixed, "status"])
     _check_constraint_columns(header, constraints)
     lines, cells = _finished_rows(text, header, limit)
-    sheet = Sheet({**cells}, header.separator)
+    sheet = Sheet(cells, header.separator)
 
     def number(name: str, index: int) -> float:
         try:

@@ -6,7 +6,7 @@ column, or else of the file, shows that they are meant, and refused where nothin
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from cartopt_client.numbers import parse_number
@@ -44,7 +44,7 @@ class Column:
 class Sheet:
     """The columns of numbers in a file."""
 
-    def __init__(self, columns: dict[str, Sequence[str]], separator: str) -> None:
+    def __init__(self, columns: Mapping[str, Sequence[str]], separator: str) -> None:
         self._columns = {name: Column(cells) for name, cells in columns.items()}
         self._usual_mark = "," if separator == ";" else "."
 

@@ -11,7 +11,8 @@ from app.api.csv_export import as_text
 from app.studies.errors import Invalid, TooLarge
 from cartopt_client.text import quoted
 
-SEPARATORS = (",", ";", "\t", " ")
+# Spaces are tried last, since a title such as "value against depth" would pass for a header.
+SEPARATORS = ((",", ";", "\t"), (" ",))
 MAX_TITLE_LINES = 200
 MAX_LINES = 2_000_000  # a spreadsheet may save all of its million empty rows
 MAX_LINE_LENGTH = 500_000
@@ -77,8 +78,8 @@ def _candidates(text: str, names: Sequence[str]) -> Iterator[Header]:
     top = list(itertools.islice(_lines(text), MAX_TITLE_LINES))
     folded = {name: _fold(name) for name in names}
     exported = {name: as_text(name) for name in names}
-    for index in range(len(top)):
-        for separator in SEPARATORS:
+    for separators in SEPARATORS:
+        for index, separator in itertools.product(range(len(top)), separators):
             try:
                 cells = next(_records(top[index:], separator, index + 1)).cells
             except Invalid:

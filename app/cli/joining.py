@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable
 from functools import partial
 
+from app.cli.goals import GOALS, update_goals
 from cartopt_client import CartoptError, Client, RefusedError, Study
 from cartopt_client.client import Json
 from cartopt_client.study_file import Evaluation, StudyFile
 
 # Unlike "filter-2", this is not a name that another study file is likely to have.
 NUMBERED = "{:.88}.run-{}"
-GOALS = ("max_evaluations", "target")
 COUNTS = ("added", "known", "outside")
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def join(client: Client, file: StudyFile, *, fresh: bool, is_whole: bool) -> tup
     if earlier:
         if is_whole and (dropped := _dropped(fields, earlier["config"])):
             raise _changed(file, name, ", ".join(dropped))
-        _update_goals(study, fields, earlier, is_whole)
+        update_goals(study, earlier, fields, is_whole)
         _say_going_on(study.read())
         if file.observations:
             _import(f"{file.path}: observations", partial(study.observe, file.observations))
@@ -83,30 +83,6 @@ def _changed(file: StudyFile, name: str, keys: str) -> CartoptError:
         f"{file.path} has changed since study {name} was created: {keys}. Undo the change to go on, "
         "or start a new study with `cartopt run --fresh` or another name. The old one is kept."
     )
-
-
-def _update_goals(study: Study, fields: Json, earlier: Json, is_whole: bool) -> None:
-    config, reason = earlier["config"], earlier["stop_reason"]
-    goals = {goal: None for goal in GOALS if is_whole and reason == goal and goal not in fields}
-    budget, old_budget = fields.get("max_evaluations"), config["max_evaluations"]
-    if budget is not None and budget != old_budget:
-        if reason is None if old_budget is None else budget > old_budget:
-            goals["max_evaluations"] = budget
-        elif old_budget is not None:
-            log.info("The study keeps its larger budget of %s; `cartopt resume` can change it.", old_budget)
-    if fields.get("target") not in (None, config["target"]) and (goals or reason in (None, "target")):
-        goals["target"] = fields["target"]
-    if not goals:
-        return
-    changes = " and ".join(f"no {goal}" if new is None else f"{goal} = {new}" for goal, new in goals.items())
-    try:
-        study.resume(**goals)
-    except RefusedError as refusal:
-        if refusal.status not in (403, 409):
-            raise
-        log.warning("Study %s cannot go on with %s. %s", study.name, changes, refusal)
-    else:
-        log.info("Study %s now has %s.", study.name, changes)
 
 
 def _say_going_on(study: Json) -> None:

@@ -13,7 +13,7 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
-    args = parser.parse_args(argv)
+    args = parser.parse_args(_with_target_attached(sys.argv[1:] if argv is None else argv))
     if "action" not in args:
         parser.print_help(sys.stderr)
         return 2
@@ -29,19 +29,35 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `cartopt export NAME | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except _failures() as error:
+    except Exception as error:
+        if not _is_for_the_user(error):
+            raise
         print(f"cartopt: {error}", file=sys.stderr)
         return 1
     return code
 
 
-def _failures() -> tuple[type[Exception], ...]:
-    """The errors whose message is meant for the user."""
-    from app.db.database import DatabaseError
-    from app.studies.errors import Refused
+def _is_for_the_user(error: Exception) -> bool:
     from cartopt_client import CartoptError
 
-    return CartoptError, DatabaseError, Refused, OSError
+    if isinstance(error, CartoptError | OSError):
+        return True
+    # These are slow to import, and a worker never meets them.
+    from app.db.database import DatabaseError
+    from app.studies.errors import Refused
+
+    return isinstance(error, DatabaseError | Refused)
+
+
+def _with_target_attached(argv: Sequence[str]) -> list[str]:
+    """argparse would take the number in `--target -1e-3` for an option."""
+    words: list[str] = []
+    for word in argv:
+        if words[-1:] == ["--target"] and not word.startswith("--"):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -145,9 +161,10 @@ def _setting(
 ) -> None:
     """An option that may also come from the environment."""
     variable = "CARTOPT_" + flag.removeprefix("--").upper().replace("-", "_")
-    parser.add_argument(
-        flag, default=os.environ.get(variable) or default, help=f"{summary} [${variable}]", **options
-    )
+    given = os.environ.get(variable, "")
+    if flag == "--port" and given.startswith("tcp://"):
+        given = ""  # Kubernetes sets this in every pod if there is a service named cartopt.
+    parser.add_argument(flag, default=given or default, help=f"{summary} [${variable}]", **options)
 
 
 def _database(parser: argparse.ArgumentParser) -> None:

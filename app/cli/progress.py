@@ -44,6 +44,8 @@ def plain_messages() -> Iterator[None]:
     finally:
         for logger in loggers:
             logger.removeHandler(handler)
+            logger.setLevel(logging.NOTSET)
+            logger.propagate = True
 
 
 class Progress(Watcher):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from app.cli import summary
+from app.cli.goals import GOALS
 from cartopt_client import CartoptError, Client, RefusedError, Study
 from cartopt_client.client import Json
 from cartopt_client.numbers import parse_number
@@ -56,8 +57,7 @@ def stop(args: Namespace) -> None:
 
 
 def resume(args: Namespace) -> None:
-    given = {"max_evaluations": args.max_evaluations, "target": args.target}
-    goals = {goal: _goal(goal, text) for goal, text in given.items() if text is not None}
+    goals = {goal: _goal(goal, text) for goal in GOALS if (text := getattr(args, goal)) is not None}
     with _study(args) as study:
         _print(study.resume(**goals), args)
 

@@ -1,6 +1,7 @@
 """One evaluation: make a folder, fill in the inputs, run the program, read its output."""
 
 import contextlib
+import errno
 import itertools
 import os
 import shlex
@@ -9,8 +10,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
-
-from filelock import FileLock
 
 from cartopt_client.command import placeholders, process
 from cartopt_client.command.output import Reader, last_lines
@@ -47,7 +46,11 @@ class Command:
 
     def __call__(self, point: Point) -> Outcome:
         try:
-            with FileLock(self.lock) if self.lock else contextlib.nullcontext():
+            if self.lock is None:
+                return self._evaluate(point)
+            from filelock import FileLock  # Slow to import, for every evaluation process.
+
+            with FileLock(self.lock):
                 return self._evaluate(point)
         except OSError as error:
             # A full disk or a file that has gone says nothing about the point.
@@ -64,11 +67,15 @@ class Command:
             (folder / POINT_FILE).write_text(values["@all"] + "\n", encoding="ascii")
             self._write_inputs(cwd, output, values)
             failure = process.run(words, cwd, folder / STDOUT, folder / STDERR, self.timeout_seconds)
+            if not _has_room_to_record(folder, words):
+                keep = failure is None
+                kept = f" What it wrote may be cut short, and is kept in {folder}." if keep else ""
+                raise SetupError(f"The disk became full while the command ran.{kept}")
             outcome = Outcome(error=f"The command {failure}.") if failure else self._read(output)
             if outcome.error is None:
                 return outcome
             keep = True
-            return Outcome(error=outcome.error + _keep_evidence(folder, words))
+            return Outcome(error=outcome.error + _evidence(folder, words))
         finally:
             if not keep:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -112,7 +119,16 @@ class Command:
             return Outcome(error=f"Cannot read a result from {source}: {error}.")
 
 
-def _keep_evidence(folder: Path, words: list[str]) -> str:
+def _has_room_to_record(folder: Path, words: list[str]) -> bool:
+    """Write the command down. On a full disk neither a failure nor an output can be trusted."""
+    try:
+        (folder / COMMAND_FILE).write_text(shlex.join(words) + "\n", encoding="utf-8", errors="replace")
+    except OSError as error:
+        return error.errno not in (errno.ENOSPC, errno.EDQUOT)
+    return True
+
+
+def _evidence(folder: Path, words: list[str]) -> str:
     """Leave the folder fit to be looked into, and give the lines that follow the reason in the error."""
     command = shlex.join(words)
     report = f"\ncommand: {command if len(command) < 1000 else command[:1000] + '...'}\nfolder: {folder}"
@@ -122,7 +138,6 @@ def _keep_evidence(folder: Path, words: list[str]) -> str:
         for label, name in (("output", STDOUT), ("error output", STDERR)):
             if text := last_lines(folder / name, 600 if name == STDOUT else 1500):
                 report += f"\n{label}:\n{text}"
-        (folder / COMMAND_FILE).write_text(command + "\n", encoding="utf-8", errors="replace")
     return report
 
 

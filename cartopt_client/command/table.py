@@ -1,7 +1,6 @@
 """From an `[objective]` table to a `Command`, refusing every mistake that shows before a first run."""
 
 import logging
-import math
 import os
 import re
 import stat
@@ -13,7 +12,7 @@ from cartopt_client.command import placeholders, words
 from cartopt_client.command.objective import Command, Template
 from cartopt_client.command.output import Reader, Role
 from cartopt_client.command.words import beside
-from cartopt_client.evaluation import SetupError
+from cartopt_client.evaluation import SetupError, check_timeout
 from cartopt_client.text import LINE_END, decode
 
 log = logging.getLogger(__name__)
@@ -40,6 +39,7 @@ def from_table(
     table: Mapping[str, Any], folder: Path, study: str, names: Sequence[str], constraints: int | None
 ) -> Command:
     """`folder` is the study file's, and `constraints` what the study file says, if anything."""
+    check_timeout(table.get("timeout_seconds"))
     folder = Path(os.path.abspath(folder))
     cwd = _cwd(table, folder)
     output = _text(table, "output")
@@ -68,7 +68,7 @@ def from_table(
         files=files,
         cwd=cwd,
         output=output,
-        timeout_seconds=_timeout(table.get("timeout_seconds")),
+        timeout_seconds=table.get("timeout_seconds"),
         lock=folder / ".cartopt" / "evaluations.lock" if shared else None,
     )
 
@@ -162,11 +162,3 @@ def _pattern(table: Mapping[str, Any]) -> re.Pattern[str] | None:
     if not pattern.groups:
         raise SetupError(r"objective.pattern: put parentheses around the value, as in 'loss = (\S+)'")
     return pattern
-
-
-def _timeout(seconds: object) -> float | None:
-    if seconds is None:
-        return None
-    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0 < seconds <= math.inf:
-        raise SetupError(f"objective.timeout_seconds: give a number above 0, not {seconds!r}")
-    return seconds

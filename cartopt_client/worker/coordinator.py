@@ -6,6 +6,7 @@ in one queue, so the state below is changed by one thread only and a signal is a
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -139,7 +140,7 @@ class Coordinator:
 
         self._start_asker(fetch, self._received)
 
-    def _start_asker(self, request: Callable[[], T], handler: Callable[[T], None]) -> None:
+    def _start_asker(self, request: Callable[[], T], handler: Callable[[T], None]) -> threading.Thread:
         def run() -> None:
             try:
                 self._post(handler, request())
@@ -148,6 +149,7 @@ class Coordinator:
 
         self._asker = threading.Thread(target=run, name="cartopt-asker", daemon=True)
         self._asker.start()
+        return self._asker
 
     def _received(self, batch: Batch) -> None:
         self._asker = None
@@ -192,10 +194,10 @@ class Coordinator:
             return
         self._running.add(point.id)
         self._watcher.on_start(point, self._pool.size)
-        done = partial(self._post, partial(self._evaluated, point, is_control))
+        done = partial(self._post, partial(self._evaluated, point, is_control, time.monotonic()))
         self._pool.submit(point).add_done_callback(done)
 
-    def _evaluated(self, point: Point, is_control: bool, future: Future[Outcome]) -> None:
+    def _evaluated(self, point: Point, is_control: bool, began: float, future: Future[Outcome]) -> None:
         self._running.remove(point.id)
         self._watcher.on_end(point)
         try:
@@ -207,7 +209,7 @@ class Coordinator:
         error = fault(outcome, self._config)
         if error is None:
             if not is_control:
-                self._courier.send(success(point.id, outcome), point.params)
+                self._courier.send(success(point.id, outcome), point.params, began)
             self._probation.passed = True
             for held in self._probation.let_go():
                 self._failed(held, self._probation.errors.pop(held.id))
@@ -275,8 +277,9 @@ class Coordinator:
         self._handle_events(0)
         if ids := self._unfinished | self._running | self._probation.held.keys():
             waiting = self._asker
-            self._start_asker(lambda: self._release(ids), lambda _: None)
-            # The release wakes an ask of ours that is still waiting, which gives its points back too.
-            for thread, seconds in ((self._asker, FAREWELL_SECONDS), (waiting, 1)):
-                if thread:
-                    thread.join(seconds)
+            self._start_asker(lambda: self._release(ids), lambda _: None).join(FAREWELL_SECONDS)
+            if waiting:  # The release wakes an ask of ours that still waits, which gives its points back too.
+                waiting.join(FAREWELL_SECONDS / 2)
+        if self._signal is not None:
+            self._start_asker(self._link.read, self._watcher.on_study).join(FAREWELL_SECONDS / 2)
+            self._handle_events(0)

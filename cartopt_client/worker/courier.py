@@ -7,10 +7,11 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from cartopt_client.client import Json
+from cartopt_client.client import Json, Study, listed_point
 from cartopt_client.errors import RefusedError, UnavailableError
 from cartopt_client.worker.link import Link
 from cartopt_client.worker.spool import Spool
@@ -18,6 +19,8 @@ from cartopt_client.worker.spool import Spool
 # A tell takes milliseconds. A result that has waited this long is written to disk.
 OVERDUE_SECONDS = 0.25
 RESULTS_PER_TELL = 200
+# A database that is restored from a backup gives its ids out again. That takes longer than this.
+RESTORE_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +28,8 @@ log = logging.getLogger(__name__)
 @dataclass(eq=False)
 class _Parcel:
     result: Json
-    params: Json = field(default_factory=dict)
+    params: Json
+    began: float = -math.inf
     path: Path | None = None
     save_at: float = math.inf
 
@@ -44,7 +48,7 @@ class Courier:
         self._worker = worker
         self._report = report
         self._changed = threading.Condition()
-        self._parcels = [_Parcel(result, path=path) for path, result in spool.read()]
+        self._parcels = [_Parcel(result, params, path=path) for path, result, params in spool.read()]
         self._closed = False
         self._thread = threading.Thread(target=self._run, name="cartopt-courier", daemon=True)
         if self._parcels:
@@ -71,9 +75,10 @@ class Courier:
         with self._changed:
             return any(parcel.result["id"] == point and "value" in parcel.result for parcel in self._parcels)
 
-    def send(self, result: Json, params: Json) -> None:
+    def send(self, result: Json, params: Json, began: float = -math.inf) -> None:
+        """`began` is when the evaluation did, by the monotonic clock."""
         with self._changed:
-            self._parcels.append(_Parcel(result, params, save_at=time.monotonic() + OVERDUE_SECONDS))
+            self._parcels.append(_Parcel(result, params, began, save_at=time.monotonic() + OVERDUE_SECONDS))
             self._changed.notify()
 
     def save(self, everything: bool = False) -> None:
@@ -109,9 +114,8 @@ class Courier:
             return self._parcels[:RESULTS_PER_TELL]
 
     def _deliver(self, parcels: list[_Parcel]) -> None:
-        results = [parcel.result for parcel in parcels]
         try:
-            study = self._link.call(lambda study: study.tell(results, worker=self._worker))["study"]
+            study = self._link.call(partial(self._tell, parcels))["study"]
         except RefusedError as refusal:
             if refusal.status in (401, 403):
                 raise
@@ -129,6 +133,14 @@ class Courier:
                 if parcel.path:
                     with suppress(OSError):
                         parcel.path.unlink()
+
+    def _tell(self, parcels: list[_Parcel], study: Study) -> Json:
+        for parcel in parcels:
+            if time.monotonic() - parcel.began > RESTORE_SECONDS:
+                point = listed_point(study, parcel.result["id"])
+                if point and point["params"] != parcel.params:
+                    raise RefusedError("Its id now stands for another point, as after a restore.", 404)
+        return study.tell([parcel.result for parcel in parcels], worker=self._worker)
 
     def _set_aside(self, parcel: _Parcel, refusal: RefusedError) -> None:
         """After a fault in the server, the next run tries again. Any other refusal is for a person to see."""

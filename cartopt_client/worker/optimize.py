@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from cartopt_client.client import Study
+from cartopt_client.evaluation import check_timeout
 from cartopt_client.function import Function
 from cartopt_client.worker.coordinator import Coordinator, Watcher
 from cartopt_client.worker.interruption import Interrupted
-from cartopt_client.worker.policy import FailurePolicy, check_count, check_timeout
+from cartopt_client.worker.policy import FailurePolicy, check_count
 from cartopt_client.worker.pool import ProcessPool
 
 

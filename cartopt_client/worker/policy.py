@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
 from cartopt_client.client import Json
 from cartopt_client.evaluation import Outcome, SetupError
@@ -29,13 +29,6 @@ class FailurePolicy:
 def check_count(name: str, count: object) -> None:
     if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
         raise SetupError(f"{name} must be a whole number, 1 or more, not {count!r}.")
-
-
-def check_timeout(seconds: object) -> None:
-    if seconds is not None and (
-        isinstance(seconds, bool) or not isinstance(seconds, Real) or not float(seconds) > 0
-    ):
-        raise SetupError(f"timeout_seconds must be a number above 0, not {seconds!r}.")
 
 
 def fault(outcome: Outcome, config: Json) -> str | None:

@@ -16,7 +16,7 @@ Loader = Callable[[], Objective]
 
 # A batch system or a shutdown signals every process of a job, in no set order. An evaluation that dies
 # of that has not failed, so its report waits this long for the coordinator's own signal to arrive.
-SHUTDOWN_SECONDS = 1.0
+SHUTDOWN_SECONDS = 5.0
 
 
 class Pool(Protocol):
@@ -43,7 +43,9 @@ def pickled(load: Loader) -> bytes:
 
 
 def stems_from_shutdown(outcome: Outcome) -> bool:
-    return bool(re.search(r"\bSIG(TERM|INT|HUP)\b", outcome.error or ""))
+    """A shell script, Java and mpirun pass a signal on as the status 128 plus its number."""
+    reason = (outcome.error or "").partition("\n")[0]
+    return bool(re.search(r"\b(SIG(TERM|INT|HUP)|exited with status (129|130|143))\b", reason))
 
 
 class ProcessPool:

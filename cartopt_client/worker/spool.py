@@ -43,8 +43,8 @@ class Spool:
             _sync_folder(entry.parent)
         return path
 
-    def read(self) -> Iterator[tuple[Path, Json]]:
-        """This study's results. Any other file is reported and left as it is."""
+    def read(self) -> Iterator[tuple[Path, Json, Json]]:
+        """This study's results, each with its parameters. Any other file is reported and left as it is."""
         foreign = 0
         for path in sorted(self.folder.glob("*.json")):
             try:
@@ -54,7 +54,7 @@ class Spool:
                 elif stored["study"] != self._identity:
                     foreign += 1
                 else:
-                    yield path, stored["result"] | {"id": int(stored["result"]["id"])}
+                    yield path, stored["result"] | {"id": int(stored["result"]["id"])}, stored["params"]
             except FileNotFoundError:
                 continue  # Another worker has just delivered it.
             except (OSError, ValueError, KeyError, TypeError) as error:
