@@ -1,9 +1,11 @@
 import threading
+from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 import pytest
 
+from app.service.background import running
 from cartopt_client import Client
 from tests.client.project import Project
 
@@ -13,14 +15,20 @@ def project(tmp_path, name):
     project = Project(tmp_path, name)
     yield project
     for command in project.commands:
-        command.process.kill()
-        command.process.wait()
+        command.kill()
 
 
 @pytest.fixture
 def client(sqlite_server):
     with Client(sqlite_server.url) as client:
         yield client
+
+
+@pytest.fixture
+def serve():
+    """Gives a client of a service of the test's own, in a thread: for a test that need not kill it."""
+    with ExitStack() as stack:
+        yield lambda database: stack.enter_context(Client(*stack.enter_context(running(str(database)))))
 
 
 class Proxy(ThreadingHTTPServer):
@@ -34,7 +42,7 @@ class Proxy(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Forwarder)
         self.url = f"http://127.0.0.1:{self.server_port}/prefix"
         self.target = target
-        self.http = httpx.Client(trust_env=False, timeout=90)
+        self.http = httpx.Client(trust_env=False, timeout=90, verify=False)  # No certificates to load.
         self.meddle = lambda action: None
 
     def handle_error(self, request, client_address):

@@ -4,10 +4,12 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import textwrap
 
 from cartopt_client.worker.reaper import is_alive
-from tests.processes import CARTOPT, clean_environment, wait_until
+from tests.client.forked import ForkedCartopt
+from tests.processes import clean_environment, wait_until
 
 # Every call is recorded. `first(name)` is true for one caller only; `gate(name)` waits for that file.
 MODEL = """
@@ -62,9 +64,18 @@ class Project:
         )
 
     def start(self, *words, **environment):
-        command = Command([CARTOPT, *map(str, words)], self.folder, len(self.commands), environment)
-        self.commands.append(command)
-        return command
+        return self._start(ForkedCartopt, words, environment)
+
+    def python(self, *words):
+        return self._start(_python, words, {})
+
+    def _start(self, launch, words, environment):
+        out, err = (self.folder / f"{stream}-{len(self.commands)}" for stream in ("out", "err"))
+        out.touch()
+        err.touch()
+        process = launch(list(map(str, words)), self.folder, out, err, clean_environment(**environment))
+        self.commands.append(Command(process, out, err))
+        return self.commands[-1]
 
     def worker(self, server, workers=1, *flags, **environment):
         return self.start(
@@ -88,20 +99,17 @@ class Project:
         return sorted(self.folder.glob(f".cartopt/undelivered/*/{pattern}"))
 
 
+def _python(words, folder, out, err, environment):
+    with out.open("w") as stdout, err.open("w") as stderr:
+        options = {"cwd": folder, "stdout": stdout, "stderr": stderr, "env": environment}
+        return subprocess.Popen([sys.executable, *words], start_new_session=True, **options)
+
+
 class Command:
     """In a process group of its own, like a job in a terminal."""
 
-    def __init__(self, words, folder, number, environment):
-        self._out, self._err = folder / f"out-{number}", folder / f"err-{number}"
-        with self._out.open("w") as out, self._err.open("w") as err:
-            self.process = subprocess.Popen(
-                words,
-                cwd=folder,
-                stdout=out,
-                stderr=err,
-                env=clean_environment(**environment),
-                start_new_session=True,
-            )
+    def __init__(self, process, out, err):
+        self.process, self._out, self._err = process, out, err
 
     @property
     def out(self):
@@ -118,6 +126,10 @@ class Command:
     def signal(self, number=signal.SIGINT):
         os.killpg(self.process.pid, number)
         return self
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
 
     def ends(self, code=0):
         assert self.process.wait(120) == code, self.err

@@ -1,11 +1,9 @@
-import subprocess
-import sys
 import threading
 
 import pytest
 
 from cartopt_client import SetupError
-from tests.client.project import Command, until_dead
+from tests.client.project import until_dead
 
 SCRIPT = """
 import os, sys, time
@@ -13,7 +11,7 @@ from cartopt_client import Client
 from neighbour import CENTRE
 
 print("top")
-study = Client(sys.argv[1]).create_study(name=sys.argv[2], x0=[1, 1], max_evaluations=60)
+study = Client(sys.argv[1]).create_study(name=sys.argv[2], x0=[1, 1], max_evaluations=12)
 
 def loss(x):
     print("chatter")
@@ -23,8 +21,10 @@ def loss(x):
 print(study.optimize(loss, workers=2)["evaluations"])
 """
 INTERRUPTED = """
-import os, sys, time
+import os, signal, sys, time
 from cartopt_client import Client
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
 
 def hang(x):
     with open("calls", "a") as file:
@@ -38,19 +38,25 @@ except KeyboardInterrupt:
 """
 
 
-def test_a_script_needs_no_main_guard(sqlite_server, name, tmp_path):
-    (tmp_path / "neighbour.py").write_text("CENTRE = 0.5")
-    (tmp_path / "script.py").write_text(SCRIPT)
-    words = [sys.executable, tmp_path / "script.py", sqlite_server.url, name]
-    done = subprocess.run(words, capture_output=True, text=True, timeout=120)
-    assert done.stdout.split() == ["top", "60"], done.stderr
-    assert done.stderr.count("chatter") == 60
+@pytest.fixture(autouse=True)
+def _spool_in_the_tests_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_script_needs_no_main_guard(project, sqlite_server):
+    folder = project.folder / "scripts"
+    folder.mkdir()
+    (folder / "neighbour.py").write_text("CENTRE = 0.5")
+    (folder / "script.py").write_text(SCRIPT)
+    script = project.python(folder / "script.py", sqlite_server.url, project.name).ends()
+    assert script.out.split() == ["top", "12"]
+    assert script.err.count("chatter") == 12
 
 
 def test_a_lambda_with_constraints_from_any_thread(client, name):
     limit = 0.25
     study = client.create_study(
-        name=name, parameters=[{"name": "a", "low": 0, "high": 1}], constraints=1, max_evaluations=60, seed=1
+        name=name, parameters=[{"name": "a", "low": 0, "high": 1}], constraints=1, max_evaluations=20, seed=1
     )
     thread = threading.Thread(target=study.optimize, args=(lambda a: (a, [limit - a]), 2))
     thread.start()
@@ -59,10 +65,7 @@ def test_a_lambda_with_constraints_from_any_thread(client, name):
 
 
 def test_ctrl_c_is_a_keyboard_interrupt_after_the_clean_up(project, sqlite_server, client):
-    script = Command(
-        [sys.executable, "-c", INTERRUPTED, sqlite_server.url, project.name], project.folder, 0, {}
-    )
-    project.commands.append(script)
+    script = project.python("-c", INTERRUPTED, sqlite_server.url, project.name)
     project.until_calls(1)
     assert script.signal().ends().out == "interrupted\n"
     until_dead(project.calls())

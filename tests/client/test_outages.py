@@ -1,11 +1,14 @@
 """No finished result is lost, and none goes to the wrong study."""
 
 import json
+import sqlite3
 import threading
+from contextlib import closing
 
 import pytest
 
 from cartopt_client import Client
+from cartopt_client.study_file import read_study_file
 from tests.client.project import true_value
 from tests.processes import wait_until
 
@@ -22,9 +25,9 @@ def strand(project, proxy, count):
 
 
 @pytest.mark.parametrize("victim", ["server", "database"])
-def test_a_crash_is_ridden_out(project, start_server, request, victim):
+def test_a_crash_is_ridden_out(project, start_server, serve, request, victim):
     postgres = request.getfixturevalue("own_postgres") if victim == "database" else None
-    server = start_server(postgres.url if postgres else project.folder / "cartopt.db")
+    server = serve(postgres.url) if postgres else start_server(project.folder / "cartopt.db")
     project.write("gate('go')", max_evaluations=12)
     worker = project.worker(server, 2)
     project.until_calls(2)
@@ -53,7 +56,7 @@ def test_a_result_is_on_disk_while_its_tell_hangs_and_a_later_run_delivers_it(pr
     project.write(max_evaluations=3)
     worker = project.worker(proxy)
     wait_until(project.spooled)
-    worker.process.kill()
+    worker.kill()
     proxy.meddle = lambda action: None
     over.set()
     assert "Delivering 1 result" in project.worker(proxy).ends().err
@@ -78,16 +81,14 @@ def test_a_refused_or_unreadable_result_does_not_hold_up_the_others(project, pro
     assert [point["value"] == true_value(point) for point in points] == [True] * 5
 
 
-def test_a_result_never_goes_to_another_database_with_the_same_ids(project, proxy, start_server):
-    old, new = (start_server(str(project.folder / name)) for name in ("old.db", "new.db"))
+def test_a_result_never_goes_to_another_database_with_the_same_ids(project, proxy, serve):
+    old, new = (serve(project.folder / name) for name in ("old.db", "new.db"))
     proxy.target = old.url
     project.write("gate('go')", max_evaluations=2)
     worker = project.worker(proxy)
     project.until_calls(1)
-    [leased] = Client(old.url).study(project.name).points("leased")
-    impostor = Client(new.url).create_study(
-        name=project.name, **Client(old.url).study(project.name).read()["config"]
-    )
+    [leased] = old.study(project.name).points("leased")
+    impostor = new.create_study(name=project.name, **old.study(project.name).read()["config"])
     assert next(impostor.points())["id"] == leased["id"]
 
     proxy.meddle = lambda action: "refuse"
@@ -102,7 +103,31 @@ def test_a_result_never_goes_to_another_database_with_the_same_ids(project, prox
     assert [point["value"] for point in impostor.points("done")] == [9.0, 9.0]
 
     project.worker(old).ends()
-    assert [point["value"] for point in Client(old.url).study(project.name).points("done")] == [0.75, 9.0]
+    assert [point["value"] for point in old.study(project.name).points("done")] == [0.75, 9.0]
+
+
+def test_a_result_never_goes_to_the_point_that_has_its_id_after_a_restore(project, proxy, serve):
+    live = serve(project.folder / "live.db")
+    project.write("gate('go')", max_evaluations=1)
+    study = live.create_study(name=project.name, **read_study_file(project.folder / "study.toml").fields)
+    with closing(sqlite3.connect(project.folder / "live.db")) as database:
+        database.execute("VACUUM INTO ?", [str(project.folder / "backup.db")])
+    restored = serve(project.folder / "backup.db")
+    # An import draws the first batch again, so these two leave the same ids on different points.
+    study.observe([{"x": [1, 1], "value": 9}, {"x": [1, 0], "value": 9}])
+    restored.study(project.name).observe([{"x": [1, 1], "value": 9}])
+
+    proxy.target = live.url
+    strand(project, proxy, 1)
+    [leased] = study.points("leased")
+    [other] = [point for point in restored.study(project.name).points("open") if point["id"] == leased["id"]]
+    assert other["x"] != leased["x"]
+
+    assert "stands for another point" in project.worker(restored).ends().err
+    [kept] = project.spooled("*.refused")
+    assert json.loads(kept.read_text())["result"] == {"id": leased["id"], "value": 0.75}
+    _, evaluated = restored.study(project.name).points("done")
+    assert evaluated["value"] == true_value(evaluated)
 
 
 @pytest.mark.parametrize("cause", ["deny", "fault", "deleted study"])

@@ -1,20 +1,23 @@
 """`cartopt run`, and how a study file finds its study."""
 
 import json
+import logging
 import os
 import pty
 import re
 import shutil
 import subprocess
 import termios
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pytest
 
+from app.cli import progress
 from app.cli.joining import join
-from cartopt_client import CartoptError
+from cartopt_client import CartoptError, Point
 from cartopt_client.study_file import read_study_file
 from tests.processes import CARTOPT, wait_until
 
@@ -54,7 +57,6 @@ def test_the_example_on_a_terminal(tmp_path):
         answer = run.stdout.read()
     assert run.returncode == 0
     assert re.search(rb"\rdiscontinuous: \d+ evaluations .*best", screen)
-    assert b"stream" not in screen
     assert [float(x) for x in re.findall(r"x[12] += (\S+)", answer)] == pytest.approx([1, 1], abs=0.03)
 
 
@@ -67,7 +69,7 @@ def test_a_killed_run_goes_on_at_once_and_prints_clean_json(project):
     link = re.search(r"Dashboard: (\S+)", run.err)[1]
     assert link.endswith(f"/studies/{project.name}")
     assert httpx.get(link, trust_env=False).status_code == 200
-    run.process.kill()
+    run.kill()
 
     project.touch("go")
     again = project.start("run", "study.toml", "--json").ends()
@@ -82,6 +84,26 @@ def test_idle_workers_are_told_of_stream_mode(project, sqlite_server):
     worker = project.worker(sqlite_server, 20)  # A batch has only four points.
     wait_until(lambda: 'mode = "stream"' in worker.err)
     assert worker.signal().ends(130).err.count("stream") == 1
+
+
+@pytest.mark.parametrize(("seconds", "slots", "advised"), [(1, 4, True), (1, 1, False), (0.001, 4, False)])
+def test_stream_mode_is_advised_only_where_it_would_help(start, monkeypatch, caplog, seconds, slots, advised):
+    study = start().read()
+    clock = SimpleNamespace(monotonic=lambda: now, strftime=str)
+    monkeypatch.setattr(progress, "time", clock)
+    caplog.set_level(logging.INFO)
+    now, point = 0, Point(1, [], {})
+    with closing(progress.Progress(study)) as watcher:
+        watcher.on_start(point, slots)
+        now = seconds
+        watcher.on_end(point)
+        watcher.on_study(study | {"iteration": 2})
+    assert ("stream" in caplog.text) == advised
+
+
+def test_the_port_variable_that_kubernetes_sets_is_not_ours(project):
+    run = project.start("run", "absent.toml", CARTOPT_PORT="tcp://127.0.0.1:8000")
+    assert "absent.toml" in run.ends(1).err
 
 
 def test_a_mistake_in_the_file_is_one_line_and_creates_nothing(project):
@@ -106,6 +128,30 @@ def test_a_better_target_resumes_and_a_stopped_study_stays_stopped(start):
     assert study.read()["status"] == "running"
     study.stop()
     assert start(target=0.5).read()["stop_reason"] == "stopped"
+
+
+@pytest.mark.parametrize(
+    ("direction", "written", "resumed"),
+    [
+        ("minimize", {"target": 5}, {"target": 0.5}),
+        ("maximize", {"target": 0.5}, {"target": 5}),
+        ("minimize", {"target": 5}, {"target": None}),
+        ("minimize", {"max_evaluations": 2}, {"max_evaluations": None}),
+    ],
+)
+def test_the_file_does_not_undo_a_resume(start, direction, written, resumed):
+    study = start(direction=direction, **written)
+    spend(study)
+    study.resume(**resumed)
+    after = start(direction=direction, **written).read()
+    assert after["status"] == "running"
+    assert after["config"].items() >= resumed.items()
+
+
+def test_a_goal_may_be_added_to_a_study_that_goes_on(start):
+    start()
+    assert spend(start(target=5))["stop_reason"] == "target"
+    assert spend(start(target=0.5, max_evaluations=10))["evaluations"] == 10
 
 
 @pytest.mark.parametrize("change", [{"direction": "minimize"}, {}])

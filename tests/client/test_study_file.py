@@ -53,6 +53,8 @@ def test_a_file_as_people_save_it(tmp_path, content):
         (FILE + "files = [", "still open"),
         ("seed = 2026-01-02\n" + FILE, "seed: 2026-01-02 is read as a date"),
         ("target = 'low'\n" + FILE, "line 1: target must be a number"),
+        ("constraints = 1.5\n" + FILE, "constraints must be a whole number"),
+        ("constraints = 1e12\n" + FILE, "constraints must be a whole number from 0 to 100"),
         ("name = 5\n" + FILE, "name must be text"),
         (FILE.replace('name = "Größe", ', ""), r"parameters\[0\] needs a name"),
         ("parameters = 3\n[objective]\nfunction = 'a:b'", "parameters must be a list"),

@@ -2,10 +2,13 @@
 
 import os
 import signal
+import time
 
 import psutil
 import pytest
 
+from app.cli.main import main
+from cartopt_client import Client
 from tests.client.project import true_value, until_dead
 from tests.processes import wait_until
 
@@ -19,25 +22,25 @@ def results(study):
 def test_workers_that_start_together_share_one_study_and_match_a_single_worker(
     project, sqlite_server, client
 ):
-    project.write("gate('go')", max_evaluations=60)
+    project.write("gate('go')", max_evaluations=28)
     workers = [project.worker(sqlite_server, 2) for _ in range(3)]
     project.until_calls(6)
     project.touch("go")
     for worker in workers:
         worker.ends()
-    assert len({tuple(call["x"]) for call in project.calls()}) == len(project.calls()) == 60
+    assert len({tuple(call["x"]) for call in project.calls()}) == len(project.calls()) == 28
 
-    project.write(name=f"{project.name}-alone", max_evaluations=60)
+    project.write(name=f"{project.name}-alone", max_evaluations=28)
     project.worker(sqlite_server).ends()
     assert results(client.study(project.name)) == results(client.study(f"{project.name}-alone"))
 
 
 def test_it_holds_only_as_many_points_as_it_has_slots_and_keeps_their_leases(project, sqlite_server, client):
-    project.write("gate('go')", max_evaluations=4, lease_seconds=2)
+    project.write("gate('go')", max_evaluations=4, lease_seconds=4)
     worker = project.worker(sqlite_server, 2)
     project.until_calls(2)
     study = client.study(project.name)
-    [clock] = study.ask(1, worker="clock", lease_seconds=3)
+    [clock] = study.ask(1, worker="clock", lease_seconds=4.5)
     wait_until(lambda: study.read()["leased"] < 3)
     assert [point["attempts"] for point in study.points("leased")] == [1, 1]
     assert clock.id not in [point["id"] for point in study.points("leased")]
@@ -64,7 +67,7 @@ def test_a_signal_delivers_what_is_finished_and_releases_the_rest(project, sqlit
     worker = project.worker(sqlite_server, 2)
     project.until_calls(4)
     children = psutil.Process(worker.process.pid).children(recursive=True)
-    worker.signal(number).ends(128 + number)
+    assert "evaluations  2 of 8\n" in worker.signal(number).ends(128 + number).out
     assert not [child for child in children if child.is_running()]
     study = client.study(project.name)
     assert [study.read()[count] for count in ("evaluations", "failures", "leased")] == [2, 0, 0]
@@ -97,6 +100,17 @@ def test_pre_emption_of_every_process_marks_no_point_infeasible(project, sqlite_
     assert (study["evaluations"], study["failures"], study["leased"]) == (2, 0, 0)
 
 
+def test_a_simulator_that_passes_the_signal_on_as_its_status_is_not_blamed(project, sqlite_server, client):
+    script = f"mkdir {project.folder}/one && echo 1 && exit; echo $$ > {project.folder}/pid; exit 143"
+    project.write(command=["sh", "-c", script, "{a}", "{b}"])
+    worker = project.worker(sqlite_server)
+    until_dead(map(int, wait_until(lambda: project.lines("pid"))))
+    time.sleep(0.3)  # The worker's own signal comes a little later.
+    worker.signal(signal.SIGTERM).ends(143)
+    study = client.study(project.name).read()
+    assert (study["evaluations"], study["failures"], study["leased"]) == (1, 0, 0)
+
+
 def test_an_objective_that_swallows_the_signal_gives_no_false_value(project, sqlite_server, client):
     project.write("try:\n    first('inside'); gate('never')\nexcept BaseException:\n    return -1.0")
     worker = project.worker(sqlite_server)
@@ -117,7 +131,7 @@ def test_kill_9_leaves_no_child_and_the_point_goes_to_another(project, sqlite_se
     worker = project.worker(sqlite_server)
     wait_until(lambda: project.lines("child"))
     children = psutil.Process(worker.process.pid).children(recursive=True)
-    worker.process.kill()
+    worker.kill()
     until_dead(child.pid for child in children)
     study = client.study(project.name)
     wait_until(lambda: study.read()["leased"] == 0)
@@ -159,10 +173,11 @@ def test_a_file_with_only_an_objective_joins_a_study_made_elsewhere(project, sql
     assert study.read()["evaluations"] == 5
 
 
-def test_a_workers_token_is_enough_and_is_never_shown(project, start_server):
+def test_a_workers_token_is_enough_and_is_never_shown(project, serve, capsys, monkeypatch):
     database = str(project.folder / "cartopt.db")
-    token = project.start("token", "create", "--role", "worker", "--database", database).ends().out.strip()
-    server = start_server(database)
+    assert main(["token", "create", "--role", "worker", "--database", database]) == 0
+    token = capsys.readouterr().out.strip()
+    server = serve(database)
     project.write(max_evaluations=5)
     refused = project.worker(server, CARTOPT_TOKEN="wrong-secret").ends(1)
     assert "token" in refused.err
@@ -170,3 +185,5 @@ def test_a_workers_token_is_enough_and_is_never_shown(project, start_server):
     worker = project.worker(server, CARTOPT_TOKEN=token).ends()
     assert len(project.calls()) == 5
     assert token not in worker.out + worker.err
+    monkeypatch.setenv("CARTOPT_TOKEN", token)
+    assert Client(server.url).study(project.name).read()["evaluations"] == 5

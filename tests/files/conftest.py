@@ -1,9 +1,12 @@
-import subprocess
+import io
+import os
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from tests.processes import CARTOPT, clean_environment
+from app.cli.main import main
 
 
 @pytest.fixture(scope="session")
@@ -12,19 +15,19 @@ def examples():
 
 
 @pytest.fixture
-def cartopt(tmp_path):
-    """Runs the real command in the test's folder."""
+def cartopt(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in the test's folder."""
+    monkeypatch.chdir(tmp_path)
+    for variable in [variable for variable in os.environ if variable.startswith("CARTOPT_")]:
+        if not variable.startswith("CARTOPT_TEST_"):
+            monkeypatch.delenv(variable)
 
-    def run(*words, status=0, stdin=subprocess.DEVNULL):
-        done = subprocess.run(
-            [CARTOPT, *words],
-            cwd=tmp_path,
-            env=clean_environment(),
-            stdin=stdin,
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
-        return done
+    def run(*words, status=0, stdin=None):
+        monkeypatch.setattr(sys, "stdin", stdin or io.StringIO())
+        capsys.readouterr()
+        code = main(words)
+        stdout, stderr = capsys.readouterr()
+        assert code == status, stderr
+        return SimpleNamespace(stdout=stdout, stderr=stderr)
 
     return run

@@ -1,15 +1,16 @@
 import json
+import os
 import pickle
 import re
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import psutil
 import pytest
 
 from cartopt_client.command import from_table, process
 from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.worker.reaper import is_alive
 from tests.processes import wait_until
 
 PARAMS = {"r1": 0.1 + 0.2, "stages": 3}
@@ -135,12 +136,6 @@ sleep 60 & echo $! > "$1"
 
 
 def assert_all_end(pid_file, count):
-    def is_alive(pid):
-        try:
-            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
     pids = [int(pid) for pid in pid_file.read_text().split()]
     assert len(pids) == count
     wait_until(lambda: not any(map(is_alive, pids)), seconds=20)
@@ -206,8 +201,8 @@ def test_output_without_end_is_cut_off(make, folder, monkeypatch):
         ({"outputs": "OBJ OBJ"}, "exactly one must be the value"),
         ({"outputs": ["OBJ", "EQPB"]}, "'EQPB' is not known"),
         ({"outputs": "OBJ PB", "constraints": 2}, "the study says constraints = 2"),
-        ({"timeout_seconds": "60"}, "objective.timeout_seconds"),
-        ({"timeout_seconds": 0}, "objective.timeout_seconds"),
+        ({"timeout_seconds": "60"}, "timeout_seconds must be"),
+        ({"timeout_seconds": 0}, "timeout_seconds must be"),
     ],
 )
 def test_a_mistake_is_found_before_anything_runs(make, folder, table, message):
@@ -219,6 +214,14 @@ def test_a_mistake_is_found_before_anything_runs(make, folder, table, message):
 def test_a_parameter_that_is_never_used_is_pointed_out(make, caplog):
     make("echo 1", command="./sim {r1}")
     assert "never given {stages}" in caplog.text
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="only Linux has /dev/full")
+@pytest.mark.parametrize(("ending", "folders"), [("exit 1", []), ("printf 12", ["7"])])
+def test_a_disk_that_fills_up_is_not_the_points_fault_and_gives_no_value(make, folder, ending, folders):
+    with pytest.raises(SetupError, match="disk became full"):
+        make(f"ln -s /dev/full cartopt-command.txt; {ending}")(POINT)
+    assert kept(folder) == folders
 
 
 def test_a_program_or_file_that_has_gone_is_not_the_points_fault(make, folder):

@@ -35,6 +35,7 @@ SAVED = {
     "case, order and spaces": "Value , GRÖSSE, R1\n0.25, 2, 1500.5\n1.234, -0.5, 47000\n",
     "decomposed letters": CLEAN.replace("ö", "o\u0308"),
     "title": 'Runs of the 3" pipe; "value" is loss\nr1,,\n,,\n' + CLEAN,
+    "a title that names the columns": "Measured value against r1 and größe\n" + CLEAN,
     "Markdown block": f"```csv\n{CLEAN}```\n",
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "empty rows": CLEAN.replace("\n", "\n\n  \n,,\n"),

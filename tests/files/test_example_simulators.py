@@ -1,4 +1,4 @@
-"""Real simulators, through `cartopt run`, with their results checked by other means."""
+"""Real simulators, through the `cartopt` command, with their results checked by other means."""
 
 import itertools
 import json
@@ -12,6 +12,7 @@ import pytest
 
 from cartopt_client.command import from_table
 from cartopt_client.evaluation import Point
+from tests.processes import CARTOPT, clean_environment
 
 
 def loss_in_db(parts, frequencies, inductor_factor, capacitor_factor):
@@ -34,23 +35,31 @@ def worst_case(parts):
     return loss, rejection
 
 
-def test_ngspice_tunes_the_filter_until_it_meets_its_specification(need, cartopt, examples, tmp_path):
+def seed(study_file):
+    study_file.write_text("seed = 1\n" + study_file.read_text())
+
+
+def test_ngspice_tunes_the_filter_until_it_meets_its_specification(need, examples, tmp_path):
     need("ngspice")
     shutil.copytree(examples / "filter", tmp_path / "filter")
+    seed(tmp_path / "filter/filter.toml")
     parameters = tomllib.loads((tmp_path / "filter/filter.toml").read_text())["parameters"]
     assert worst_case({each["name"]: each["start"] for each in parameters})[1] < 20
 
-    study = json.loads(cartopt("run", "filter/filter.toml", "--workers", "2", "--json").stdout)
+    words = [CARTOPT, "run", "filter/filter.toml", "--workers", "2", "--json"]
+    study = json.loads(subprocess.check_output(words, cwd=tmp_path, env=clean_environment()))
     assert (study["stop_reason"], study["failures"]) == ("target", 0)
     loss, rejection = worst_case(study["best"]["params"])
     assert loss <= 1 and rejection >= 40
     assert study["best"]["value"] == pytest.approx(min(1 - loss, rejection - 40), abs=0.002)
 
 
-def test_a_nomad_black_box_in_fortran_runs_unchanged(need, cartopt, examples, tmp_path):
+def test_a_nomad_black_box_in_fortran_runs_unchanged(need, cartopt, sqlite_server, examples, tmp_path):
     shutil.copytree(examples / "nomad", tmp_path, dirs_exist_ok=True)
+    seed(tmp_path / "can.toml")
     subprocess.run([need("gfortran"), "can.f90", "-o", "can"], cwd=tmp_path, check=True)
-    best = json.loads(cartopt("run", "can.toml", "--workers", "2", "--json").stdout)["best"]
+    cartopt("worker", "can.toml", "--workers", "2", "--server", sqlite_server.url)
+    best = json.loads(cartopt("show", "can", "--json", "--server", sqlite_server.url).stdout)["best"]
     r, h = best["x"]
     assert best["feasible"]
     assert best["constraints"] == [pytest.approx(1000 - math.pi * r * r * h, abs=1e-11), h - 9]

@@ -1,9 +1,9 @@
 import json
-import os
 import pty
 
 import pytest
 
+from app.service.background import running
 from cartopt_client import Client
 
 
@@ -33,7 +33,7 @@ def test_a_study_from_import_to_delete(cartopt, client, name, tmp_path):
 
     assert "finished (stopped)" in cartopt("stop", *here).stdout
     resumed = json.loads(
-        cartopt("resume", *here, "--max-evaluations", "none", "--target=-2.5", "--json").stdout
+        cartopt("resume", *here, "--max-evaluations", "none", "--target", "-25e-1", "--json").stdout
     )
     assert resumed == study.read()
     assert (resumed["status"], resumed["config"]["max_evaluations"]) == ("running", None)
@@ -43,12 +43,10 @@ def test_a_study_from_import_to_delete(cartopt, client, name, tmp_path):
     assert name in cartopt("show", *here, status=1).stderr
 
 
-def test_without_a_server_the_commands_use_the_database(cartopt, database, start_server, tmp_path):
-    server = start_server(database)
-    with Client(server.url) as client:
+def test_without_a_server_the_commands_use_the_database(cartopt, database, tmp_path):
+    with running(database) as (url, _), Client(url) as client:
         study = client.create_study(name="old", x0=[0.5], max_evaluations=1)
         study.tell(study.ask(1)[0], 0.25)
-    server.stop()
     resumed = cartopt("resume", "old", "--max-evaluations", "1e3", "--database", database)
     assert "running\nevaluations  1 of 1,000\n" in resumed.stdout
     cartopt("export", "old", "--database", database, "-o", "old.csv")
@@ -83,10 +81,7 @@ def test_mistakes_get_one_message_and_cost_nothing(cartopt, client, name, tmp_pa
 def test_delete_asks_a_person_first(cartopt, client, name, typed, flags, deleted):
     client.create_study(name=name, x0=[0])
     keyboard, terminal = pty.openpty()
-    try:
-        os.write(keyboard, f"{typed}\n".encode())
-        cartopt("delete", name, "--server", client.url, *flags, stdin=terminal, status=0 if deleted else 1)
-    finally:
-        os.close(keyboard)
-        os.close(terminal)
+    with open(keyboard, "wb", 0) as keys, open(terminal) as stdin:
+        keys.write(f"{typed}\n".encode())
+        cartopt("delete", name, "--server", client.url, *flags, stdin=stdin, status=0 if deleted else 1)
     assert (name not in [study["name"] for study in client.studies()]) == deleted
