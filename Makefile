@@ -12,6 +12,7 @@ serve: .venv/run.installed
 	$(BIN)/cartopt serve
 
 test: .venv/dev.installed
+	@$(BIN)/python -m compileall -q app cartopt_client cartopt_core  # the tests start hundreds of processes
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/dev.installed
