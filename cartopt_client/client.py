@@ -56,6 +56,8 @@ class Client:
 
     def study(self, name: str) -> "Study":
         """Open a study that exists."""
+        if not name:
+            raise RefusedError("name: it is empty. Give the study's name.", 404)
         study = Study(self._connection, name)
         study.read()
         return study
@@ -71,7 +73,7 @@ class Study:
         self.name = name
         self._connection = connection
         # Dots are escaped too, or the name ".." would climb out of the path.
-        self._path = f"{STUDIES}/{quote(name, safe='').replace('.', '%2E')}"
+        self._path = f"{STUDIES}/{quote(name, safe='', errors='replace').replace('.', '%2E')}"
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r} at {self._connection.url}>"

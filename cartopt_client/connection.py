@@ -134,6 +134,8 @@ def _parse_address(url: str) -> httpx.URL:
         raise CartoptError(f"The server's URL is not valid: {error}") from None
     if address.scheme not in ("http", "https") or not address.host or address.query:
         raise CartoptError("The server's URL must look like http://host:8000 or https://host/prefix.")
+    if not 0 < (address.port or 80) < 2**16:  # The system would wrap it round to another port.
+        raise CartoptError(f"The server's URL is not valid: there is no port {address.port}.")
     return address
 
 

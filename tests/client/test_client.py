@@ -118,12 +118,15 @@ def test_errors_name_the_cause(client, proxy):
         Client(proxy.url.removesuffix("/prefix")).studies()
     with pytest.raises(CartoptError, match="http://host:8000"):
         Client("ftp://127.0.0.1")
+    with pytest.raises(CartoptError, match="no port 80000"):
+        Client("http://127.0.0.1:80000")
 
 
-@pytest.mark.parametrize("odd", ["..", "a/points", "a?b"])
+@pytest.mark.parametrize("odd", ["..", "a/points", "a?b", "", "a\udcff"], ids=ascii)
 def test_a_name_cannot_reach_another_route(client, odd):
-    with pytest.raises(RefusedError):
+    with pytest.raises(RefusedError) as refusal:
         client.study(odd)
+    assert refusal.value.status == 404
 
 
 def test_loopback_bypasses_the_proxy_of_the_environment(sqlite_server, proxy, monkeypatch):

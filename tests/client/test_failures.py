@@ -32,7 +32,7 @@ def test_each_kind_of_failure_is_stored_with_its_reason(project, sqlite_server, 
     if first("minus"): return -float("inf")
     if first("read"): input()
     """
-    project.write(body, "timeout_seconds = 2", max_evaluations=12, batch_size=6)
+    project.write(body, "timeout_seconds = 4", max_evaluations=12, batch_size=6)
     project.worker(sqlite_server).ends()
     study = client.study(project.name)
     reasons = ["no mesh", "SIGSEGV", "code 3", "code 4", "timed out", "None", "minus infinity", "EOFError"]
