@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cartopt_core.adaptive import tuning
+from cartopt_core.adaptive.frame import triangular_axes
 from cartopt_core.adaptive.surface import Surface, blend, evaluate
 from cartopt_core.results import Array
 
@@ -57,8 +58,8 @@ class Landscape:
                     break
             # A minimum that is still moving as it cools is uncertain along that move.
             widths = 1 / np.sqrt(curvatures / tuning.STAGE_WIDTH**2 + self.widest**-2)
-            factor = np.linalg.qr(np.vstack([(directions * widths).T, tuning.STRIDE * (h - start)[1:]])).R.T
-            yield Stage(h[1:], factor * np.sign(factor.diagonal()), temperature)
+            axes = np.column_stack([directions * widths, tuning.STRIDE * (h - start)[1:]])
+            yield Stage(h[1:], triangular_axes(axes), temperature)
             if temperature < coldest or not h[1:] @ self.tether @ h[1:] < n:
                 return
             temperature /= tuning.COOLING

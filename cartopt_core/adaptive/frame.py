@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from cartopt_core.adaptive import tuning
@@ -47,6 +48,11 @@ class Frame:
         """Along each search coordinate."""
         return np.asarray(np.hypot.reduce(self.axes, axis=1, initial=0))
 
+    def detached(self, variables: NDArray[np.bool_]) -> Array:
+        """Axes in which these variables keep their deviations, and go with no other."""
+        own = np.diag(self.deviations() * variables)
+        return triangular_axes(np.hstack([self.axes * ~variables[:, None], own]))
+
     def learn(self, Z: Array, caution: float) -> "Frame":
         """The next frame, given two or more of this one's points, best first."""
         count, n = Z.shape
@@ -64,6 +70,12 @@ class Frame:
         factor = dpotrf(change, lower=True)[0] if tuning.LEARN_SHAPE else np.eye(n)
         centre = self.centre + self.axes @ step
         return Frame(centre, self.axes @ factor * growth, triangular_inverse(factor) @ shape_path, size_path)
+
+
+def triangular_axes(axes: Array) -> Array:
+    """Lower triangular axes that give the same distribution as these, which may be more than n."""
+    factor = np.linalg.qr(axes.T).R.T
+    return np.ascontiguousarray(factor * np.sign(factor.diagonal()))
 
 
 def triangular_inverse(lower: Array) -> Array:

@@ -67,7 +67,10 @@ class Guide:
         ):
             least_spread = math.inf  # the wall is further off than it seemed
         errors = np.abs(probed.values - self.model(probed.points))
-        leap = self.probes.leap(probed.slots, errors, mine <= theirs[len(theirs) // 5], least_spread)
+        # Only a probe that made the gain can widen the frame: else leaps could widen it for ever.
+        most_spread = math.inf if gain and mine.min() <= theirs[0] else self.model.spread
+        leads = mine <= theirs[len(theirs) // 5]
+        leap = self.probes.leap(probed.slots, errors, leads, least_spread, most_spread)
         self.credit += tuning.CREDIT_RATE * (bool(leap or mine.min() <= theirs[0]) - self.credit)
         if leap is None:
             return None

@@ -132,14 +132,14 @@ class AdaptiveMethod:
             self.trust += rate * (correlation - self.trust)
 
     def _settle_integers(self, context: Context) -> None:
-        """Centre the frame on the value that an integer has settled at, which is where the results lie."""
+        """An integer that has settled is a constant in the results. Centre the frame on it, and untie it."""
         settled = self.frame.deviations() < SETTLED * context.steps
         if settled.any():
             centre = np.where(settled, self.memory.points[-1], self.frame.centre)
             centre = np.where(
                 np.abs(centre - self.frame.centre) < context.steps / 2, centre, self.frame.centre
             )
-            self.frame = replace(self.frame, centre=centre)
+            self.frame = replace(self.frame, centre=centre, axes=self.frame.detached(settled))
 
     def _closer_look(self, context: Context) -> Batch | None:
         """A restart that ended above the best point has not tested it. Search once more, close around it."""

@@ -49,16 +49,17 @@ class Probes:
         return cls(points, np.append(last, stage_of), centres, axes, spreads, near_wall)
 
     def leap(
-        self, slots: NDArray[np.int64], errors: Array, leads: NDArray[np.bool_], least_spread: float
+        self, slots: NDArray[np.int64], errors: Array, leads: NDArray[np.bool_], least: float, most: float
     ) -> tuple[Frame, float] | None:
         """The coldest stage that the answered probes confirm, and its spread.
 
         `errors` are their distances from the prediction, and `leads` says which beat most of the batch.
+        The spread is at most `most`, and at least `least` unless the stage is the first.
         """
         stage_of = self.stage_of[slots]
         for stage in reversed(range(len(self.spreads)) if len(slots) > 1 else ()):
             spread = self.spreads[stage]
-            if stage and spread < least_spread:
+            if spread > most or (stage and spread < least):
                 continue
             if self.near_wall:  # colder probes may have crossed it, and that is no fault of this stage
                 close = errors < tuning.LEAP_ERROR * (spread + self.spreads[stage_of])

@@ -163,3 +163,13 @@ def test_the_benchmark_counts_rounds_of_twenty_and_ends_at_the_target():
     with pytest.raises(Finished) as finished:
         run.batch(np.array([[1], [1e-8], [0]]))
     assert finished.value.args[0][:3] == ("solved", 43, 4)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_kinks_that_depend_on_integers_converge(seed):
+    problem = PROBLEMS["Mixed kinks"]
+    parameters = [
+        {"name": f"x{i}", "start": 0, "low": -8, "high": 8, "radius": 2, "integer": i < 3} for i in range(6)
+    ]
+    optimizer = search(problem.f, parameters=parameters, seed=seed, max_evaluations=2500)
+    assert (optimizer.stop_reason, optimizer.best_value) == ("converged", pytest.approx(0, abs=1e-7))

@@ -143,14 +143,15 @@ def test_the_frame_leaps_only_as_far_as_the_probes_confirm(rng):
     stages = [Stage(np.zeros(1), np.eye(1) / 10**k, 10.0**-k) for k in range(4)]
     probes = Probes.along(stages, Model(unit_frame(1), 0.0, 1.0, 0.0, []), 5, False, rng)
     slots, leads = np.arange(5), np.full(5, True)
-    assert probes.leap(slots, np.zeros(5), leads, 0)[1] == pytest.approx(1e-3)
-    assert probes.leap(slots, np.full(5, 0.02), leads, 0)[1] == pytest.approx(0.1)
-    assert probes.leap(slots, np.zeros(5), leads, least_spread=0.005)[1] == pytest.approx(0.01)
-    assert probes.leap(slots, np.full(5, np.inf), leads, 0) is None
-    assert probes.leap(slots, np.zeros(5), ~leads, 0) is None
-    assert probes.leap(slots[:1], np.zeros(1), leads[:1], 0) is None
+    assert probes.leap(slots, np.zeros(5), leads, 0, 1)[1] == pytest.approx(1e-3)
+    assert probes.leap(slots, np.full(5, 0.02), leads, 0, 1)[1] == pytest.approx(0.1)
+    assert probes.leap(slots, np.zeros(5), leads, least=0.005, most=1)[1] == pytest.approx(0.01)
+    assert probes.leap(slots, np.full(5, 0.02), leads, least=0, most=0.05) is None
+    assert probes.leap(slots, np.full(5, np.inf), leads, 0, 1) is None
+    assert probes.leap(slots, np.zeros(5), ~leads, 0, 1) is None
+    assert probes.leap(slots[:1], np.zeros(1), leads[:1], 0, 1) is None
     crossed = np.where(probes.stage_of > 1, np.inf, 0)
-    assert replace(probes, near_wall=True).leap(slots, crossed, leads, 0)[1] == pytest.approx(0.1)
+    assert replace(probes, near_wall=True).leap(slots, crossed, leads, 0, 1)[1] == pytest.approx(0.1)
 
 
 def test_a_jump_is_found_and_kept_until_values_fill_it():
