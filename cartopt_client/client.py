@@ -96,7 +96,8 @@ class Study:
         body = _given(
             count=count,
             wait=WAIT_SECONDS if wait is None else wait,
-            worker=worker or worker_name(),
+            # Not a worker's own name: a script may exit, and tell later, so its leases are no orphans.
+            worker=worker or f"{worker_name()}:script",
             lease_seconds=lease_seconds,
             request_id=request_id or secrets.token_hex(16),
         )

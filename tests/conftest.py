@@ -54,8 +54,8 @@ def postgres_database(request):
 def start_server():
     with ExitStack() as stack:
 
-        def start(database, *flags, wait=True, **options):
-            server = Server(database, *flags, **options)
+        def start(database, *flags, wait=True, program=None, **options):
+            server = Server(database, *flags, program=program, **options)
             stack.callback(server.close)
             return server.start(wait)
 

@@ -15,12 +15,24 @@ import httpx
 import psycopg
 from sqlalchemy import make_url
 
+from tests.forked import ForkedCartopt
+
 CARTOPT = str(Path(sys.executable).parent / "cartopt")
 
 
 def clean_environment(**variables):
     """This process's environment, without the settings of whoever runs the tests."""
     return {key: value for key, value in os.environ.items() if not key.startswith("CARTOPT_")} | variables
+
+
+def cartopt(*words, **variables):
+    """Run a command to its end, as `subprocess.run` would."""
+    with tempfile.TemporaryDirectory() as folder:
+        out, err = Path(folder, "out"), Path(folder, "err")
+        process = ForkedCartopt(list(map(str, words)), Path.cwd(), out, err, clean_environment(**variables))
+        code = process.wait(90)
+        process.kill()
+        return subprocess.CompletedProcess(words, code, out.read_text(), err.read_text())
 
 
 def wait_until(condition, seconds=90, pause=0.02):
@@ -46,14 +58,17 @@ def free_port():
 
 
 class Server:
-    """`cartopt serve`, which can be killed and started again on the same port."""
+    """`cartopt serve`, which can be killed and started again on the same port.
 
-    def __init__(self, database, *flags, env=None, port=None, program=(CARTOPT,), **popen):
+    With `program=None` it is a `ForkedCartopt`, which starts in a fraction of the time and takes a `hook`.
+    """
+
+    def __init__(self, database, *flags, env=None, port=None, program=(CARTOPT,), hook=None):
         self.database = str(database)
         self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self.command = [*program, "serve", "--database", self.database, "--port", str(self.port), *flags]
-        self.popen = popen | {"env": clean_environment(**(env or {}))}
+        self.words = ["serve", "--database", self.database, "--port", str(self.port), *flags]
+        self.program, self.hook, self.env = program, hook, clean_environment(**(env or {}))
         self.http = httpx.Client(base_url=self.url, timeout=90, trust_env=False)
         self.folder = Path(tempfile.mkdtemp(prefix="cartopt-server-"))
         self.process = None
@@ -66,8 +81,14 @@ class Server:
 
     def start(self, wait=True):
         self.starts = self.log().count("Serving")
-        with open(self.folder / "log", "ab") as log:
-            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, **self.popen)
+        path = self.folder / "log"
+        if self.program is None:
+            self.process = ForkedCartopt(self.words, Path.cwd(), path, path, self.env, self.hook)
+        else:
+            with open(path, "ab") as log:
+                self.process = subprocess.Popen(
+                    [*self.program, *self.words], stdout=log, stderr=log, env=self.env
+                )
         return self.ready() if wait else self
 
     def ready(self):

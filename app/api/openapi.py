@@ -1,5 +1,6 @@
 """The OpenAPI document. Routes read their own bodies, so they declare them through `takes`."""
 
+import json
 from typing import Any
 
 from fastapi import FastAPI
@@ -30,7 +31,8 @@ def takes(
     schemas = [reference(model) for model in models]
     as_json = {
         "schema": schemas[0] if len(schemas) == 1 else {"anyOf": schemas},
-        "examples": {title: {"value": value} for title, value in examples.items()},
+        # As text for now, because FastAPI drops every null from the document.
+        "examples": {title: {"value": json.dumps(value)} for title, value in examples.items()},
     }
     return {"requestBody": {"required": required, "content": {"application/json": as_json, **(also or {})}}}
 
@@ -58,6 +60,9 @@ def document(app: FastAPI) -> dict[str, Any]:
     content = {MEDIA_TYPE: {"schema": reference(Problem)}}
     for path in spec["paths"].values():
         for operation in path.values():
+            as_json = operation.get("requestBody", {}).get("content", {}).get("application/json", {})
+            for example in as_json.get("examples", {}).values():
+                example["value"] = json.loads(example["value"])
             operation["responses"].pop("422", None)
             operation["responses"] |= {
                 "4XX": {"description": "Refused. `detail` names the field and the cure.", "content": content},

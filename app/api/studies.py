@@ -98,4 +98,5 @@ async def resume_study(request: Request, name: StudyName) -> Response:
 async def delete_study(request: Request, name: StudyName) -> Response:
     """Delete the study and all its results, for good."""
     await call(request, lifecycle.remove, name)
+    waiting_room(request).wake(name)
     return Response(status_code=204)

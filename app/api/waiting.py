@@ -32,7 +32,11 @@ class WaitingRoom:
 
     def notice(self, study: Study) -> None:
         """Wake a study's queue if there is something for it."""
-        if (study.open or not study.running) and (queue := self._queues.get(study.name)):
+        if study.open or not study.running:
+            self.wake(study.name)
+
+    def wake(self, name: str) -> None:
+        if queue := self._queues.get(name):
             queue.news.set()
 
     def close(self) -> None:

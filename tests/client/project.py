@@ -8,7 +8,7 @@ import sys
 import textwrap
 
 from cartopt_client.worker.reaper import is_alive
-from tests.client.forked import ForkedCartopt
+from tests.forked import ForkedCartopt
 from tests.processes import clean_environment, wait_until
 
 # Every call is recorded. `first(name)` is true for one caller only; `gate(name)` waits for that file.

@@ -9,6 +9,7 @@ import pytest
 
 import cartopt_client
 from cartopt_client import CartoptError, Client, RefusedError, UnavailableError
+from cartopt_client.worker.leases import release_orphans
 
 
 def test_public_names():
@@ -21,6 +22,14 @@ def test_an_evaluation_process_imports_nothing_heavy():
     program = "import sys, cartopt_client.worker.evaluator, cartopt_client.function; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"httpx", "numpy", "psutil", "app"} & set(modules)
+
+
+def test_the_points_of_a_script_that_has_exited_are_no_orphans(client, name, sqlite_server):
+    study = client.create_study(name=name, x0=[0])
+    script = f"import cartopt_client as c; c.Client({sqlite_server.url!r}).study({name!r}).ask(1)"
+    subprocess.run([sys.executable, "-c", script], check=True)
+    release_orphans(study)
+    assert study.read()["leased"] == 1
 
 
 def test_ask_and_tell_until_the_study_finishes(client, name):

@@ -18,7 +18,7 @@ ADMIN = "an-admin-token-for-this-test"
 @pytest.fixture(scope="module")
 def guarded(tmp_path_factory):
     database = tmp_path_factory.mktemp("guarded") / "cartopt.db"
-    with Server(database, env={"CARTOPT_ADMIN_TOKEN": ADMIN}) as server:
+    with Server(database, env={"CARTOPT_ADMIN_TOKEN": ADMIN}, program=None) as server:
         yield server
 
 

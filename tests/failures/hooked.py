@@ -1,15 +1,7 @@
-"""The `cartopt` command with hooks, so that a test can pick its moment: python hooked.py serve ...
-
-They are steered by files in the folder that $HOOKS names.
-"""
+"""Hooks for a forked `cartopt`, so that a test can pick its moment. Files in a folder steer them."""
 
 import json
-import os
-import sys
 import time
-from pathlib import Path
-
-from app.cli.main import main
 
 
 def hook_turns(folder):
@@ -44,8 +36,3 @@ def hook_tells(folder):
         return receipt
 
     Study.tell = hooked
-
-
-if __name__ == "__main__":
-    {"serve": hook_turns, "worker": hook_tells}[sys.argv[1]](Path(os.environ["HOOKS"]))
-    sys.exit(main())

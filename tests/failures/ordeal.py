@@ -2,18 +2,17 @@
 
 import json
 import random
-import subprocess
-import sys
 import time
 from collections import Counter
 from contextlib import ExitStack
 from datetime import datetime
-from pathlib import Path
+from functools import partial
 
 from tests.failures.clients import check_books, history, points_of, undisturbed
+from tests.failures.hooked import hook_tells
+from tests.forked import ForkedCartopt
 from tests.processes import Server, clean_environment, wait_until
 
-HOOKED = [sys.executable, str(Path(__file__).with_name("hooked.py"))]
 NAME = "ordeal"
 WORKERS = 2
 RESULTS_BETWEEN_KILLS = 25
@@ -21,6 +20,7 @@ RESULTS_BETWEEN_KILLS = 25
 # It waits while the study is further than `allowed` says, so that no study can outrun its kills.
 MODEL = """
 import time
+from functools import partial
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -42,10 +42,9 @@ class Worker:
         self.start()
 
     def start(self):
-        command = [*HOOKED, "worker", "study.toml", "--server", self.url, "--workers", "2"]
-        with open(self.folder / "workers.log", "ab") as log:
-            environment = clean_environment(HOOKS=str(self.folder))
-            self.process = subprocess.Popen(command, cwd=self.folder, env=environment, stdout=log, stderr=log)
+        words = ["worker", "study.toml", "--server", self.url, "--workers", "2"]
+        log, hook = self.folder / "workers.log", partial(hook_tells, self.folder)
+        self.process = ForkedCartopt(words, self.folder, log, log, clean_environment(), hook)
 
     def kill(self):
         self.process.kill()
@@ -73,7 +72,7 @@ def ordeal(folder, database, kills, postgres=None, **leases):
 
     with ExitStack() as stack:
         allow(0)
-        server = stack.enter_context(Server(database))
+        server = stack.enter_context(Server(database, program=None))
         workers = [Worker(folder, server.url) for _ in range(WORKERS)]
         for worker in workers:
             stack.callback(worker.kill)

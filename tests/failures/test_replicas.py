@@ -1,7 +1,6 @@
 """Several server processes on one database."""
 
 import re
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from random import Random
@@ -10,7 +9,7 @@ import httpx
 import psutil
 
 from tests.failures.clients import check_books, get, history, post, result_for, undisturbed, work
-from tests.processes import CARTOPT, clean_environment, wait_until
+from tests.processes import CARTOPT, wait_until
 
 SETTINGS = {"x0": [1.0, 1.0, 1.0], "seed": 3, "max_evaluations": 140}
 
@@ -41,7 +40,7 @@ def test_replicas_start_together_serve_one_study_and_outlive_each_other(database
 
 
 def test_processes_are_replaced_counted_together_and_end_with_their_parent(postgres_database, start_server):
-    server = start_server(postgres_database, "--processes", "2")
+    server = start_server(postgres_database, "--processes", "2", program=[CARTOPT])
     parent = psutil.Process(server.process.pid)
 
     def serving():
@@ -66,13 +65,6 @@ def test_processes_are_replaced_counted_together_and_end_with_their_parent(postg
     children = parent.children()
     server.kill()
     wait_until(lambda: not any(map(_is_alive, children)))
-
-
-def test_processes_need_postgresql(tmp_path):
-    command = [CARTOPT, "serve", "--processes", "2", "--port", "0"]
-    done = subprocess.run(command, cwd=tmp_path, env=clean_environment(), capture_output=True, text=True)
-    assert done.returncode == 1
-    assert done.stderr.startswith("cartopt: --processes needs PostgreSQL")
 
 
 def _is_alive(process):

@@ -1,6 +1,5 @@
 """Opening a database: migration, a newer release's schema, and the journal."""
 
-import subprocess
 import threading
 from contextlib import closing
 from types import SimpleNamespace
@@ -19,7 +18,7 @@ from app.studies import lifecycle, reading
 from app.studies.ask import Ask, ask
 from app.studies.tell import Told, tell
 from tests.failures.clients import together
-from tests.processes import CARTOPT, clean_environment
+from tests.processes import cartopt
 
 
 def test_many_may_migrate_an_empty_database_at_once(database):
@@ -62,8 +61,7 @@ def test_a_newer_releases_database_is_refused(database):
             connection.execute(text(f"UPDATE {VERSION_TABLE} SET version_num = '9999'"))
         with pytest.raises(DatabaseError, match="newer release"):
             reading.check_database(running)  # what /health does
-    command = [CARTOPT, "serve", "--database", database, "--port", "0"]
-    done = subprocess.run(command, env=clean_environment(), capture_output=True, text=True, timeout=90)
+    done = cartopt("serve", "--database", database, "--port", 0)
     assert done.returncode == 1
     [line] = done.stderr.splitlines()
     assert "newer release" in line and "Upgrade" in line

@@ -1,21 +1,13 @@
 """Tokens, roles, and the loopback default."""
 
-import subprocess
 from pathlib import Path
 
 import pytest
 
 from app.db.migrate import open_database
 from app.studies.access import Access
-from tests.processes import CARTOPT, clean_environment
+from tests.processes import cartopt
 from tests.service.routes import answer, refusal
-
-
-def cartopt(*words, **variables):
-    command = [CARTOPT, *map(str, words)]
-    return subprocess.run(
-        command, capture_output=True, text=True, env=clean_environment(**variables), timeout=90
-    )
 
 
 def bearer(token):
