@@ -69,7 +69,8 @@ class Server:
         self.url = f"http://127.0.0.1:{self.port}"
         self.words = ["serve", "--database", self.database, "--port", str(self.port), *flags]
         self.program, self.hook, self.env = program, hook, clean_environment(**(env or {}))
-        self.http = httpx.Client(base_url=self.url, timeout=90, trust_env=False)
+        # Many threads share this. With a limit, one may close an idle connection that another has just taken.
+        self.http = httpx.Client(base_url=self.url, timeout=90, trust_env=False, limits=httpx.Limits())
         self.folder = Path(tempfile.mkdtemp(prefix="cartopt-server-"))
         self.process = None
 

@@ -1,0 +1,82 @@
+"""Record what this release stores: `python -m tests.upgrade.record FOLDER`. Run once for each release."""
+
+import gzip
+import json
+import sqlite3
+import subprocess
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from app.db.migrate import open_database
+from app.studies import tokens
+from cartopt_core import Optimizer
+from tests.processes import Postgres, Server
+from tests.service.routes import Routes, kink
+
+METHODS = ("cartopt", "adaptive")
+PARAMETERS = [
+    {"name": "gain", "low": 0.01, "high": 100, "log": True},
+    {"name": "Δt", "start": 3},
+    {"name": "stages", "low": -20, "high": 20, "integer": True},
+]
+YEAR = 365 * 86400
+
+
+def read_all(study):
+    return {"study": study.get(), "points": study.points(), "state": study.get("state")}
+
+
+def leave_running(study):
+    """A few iterations, and then a point in every status."""
+    known = [{"x": [2, 2, 2], "value": 3}]
+    study.create(parameters=PARAMETERS, method=study.name, batch_size=8, observations=known)
+    for _ in range(6):
+        study.tell(study.ask(worker="first"))
+    done, failed, retried, _leased = study.ask(4, worker="second", lease_seconds=YEAR)
+    study.tell([done])
+    study.do("tell", id=failed["id"], value=None, error="the solver diverged")
+    study.do("tell", id=retried["id"], error="no licence")
+
+
+def fill(location):
+    with Server(location) as server:
+        studies = [Routes(server.http, method) for method in METHODS]
+        for study in studies:
+            leave_running(study)
+        expected = {study.name: read_all(study) for study in studies}
+        server.stop()
+    with closing(open_database(location)) as database:
+        return {"studies": expected, "token": tokens.create(database, "admin")}
+
+
+def saved_optimizer(method):
+    optimizer = Optimizer(parameters=PARAMETERS, method=method, batch_size=8, seed=1)
+    for _ in range(6):
+        optimizer.tell([kink(x) for x in optimizer.ask()])
+    batch = optimizer.ask().tolist()
+    return {"state": optimizer.to_state(), "batch": batch, "best_value": optimizer.best_value}
+
+
+def main(folder):
+    def save(name, data):
+        (folder / f"{name}.gz").write_bytes(gzip.compress(data, mtime=0))
+
+    folder.mkdir()
+    expected = {"optimizers": [saved_optimizer(method) for method in METHODS]}
+    with tempfile.TemporaryDirectory() as scratch:
+        expected["sqlite"] = fill(f"{scratch}/db")
+        with closing(sqlite3.connect(f"{scratch}/db")) as connection:
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        save("cartopt.sqlite", Path(scratch, "db").read_bytes())
+    with Postgres() as postgres:
+        expected["postgresql"] = fill(postgres.url)
+        command = [postgres.binaries / "pg_dump", "--inserts", "--no-owner", "--no-privileges", postgres.url]
+        lines = subprocess.check_output(command).splitlines(keepends=True)
+        save("postgresql.sql", b"".join(line for line in lines if not line.startswith(b"\\")))
+    save("expected.json", json.dumps(expected).encode())
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
