@@ -137,11 +137,15 @@ def test_the_record_s_boxes_hold_its_low_points():
 
 def test_the_snapshot_does_not_grow_with_age_or_imports(method):
     driver = Driver(x0=[1, 1, 1], method=method)
-    driver.run(12)
-    size = len(driver.stored())
+    sizes = []
+    for _ in range(12):  # A restart empties the snapshot, so it is the largest that counts.
+        driver.run(1)
+        sizes.append(len(driver.stored()))
     X = np.random.default_rng(0).normal(size=(5000, 3))
     driver.turn(driver.results(driver.batch) + [Result(10**6 + i, x, kink(x)) for i, x in enumerate(X)])
-    assert len(driver.stored()) < 1.5 * size
+    for _ in range(20):
+        assert len(driver.stored()) < 1.5 * max(sizes)
+        driver.run(1)
 
 
 def test_a_snapshot_from_a_later_release_is_refused():
