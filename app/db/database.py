@@ -16,6 +16,12 @@ BUSY_SECONDS = 30  # how long a request waits for a connection or a lock before 
 CONNECTIONS = 5  # to PostgreSQL for reading, and as many for writing
 NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "lustre", "gpfs", "beegfs", "ceph", "afs", "9p", "fuse.")
 
+# No retry mends these. The driver's own come from prepared statements.
+_OUR_MISTAKES = (
+    *(exc.IntegrityError, exc.ProgrammingError, exc.DataError),
+    *(sqlite3.IntegrityError, sqlite3.ProgrammingError, sqlite3.DataError),
+)
+
 
 class DatabaseError(Exception):
     """The database cannot be used, for the reason in the message."""
@@ -69,7 +75,7 @@ class Database:
         """A transaction that is on disk when the block ends, and undone if it raises."""
         with self._outages(), self._writer.connect() as connection, self._one_writer(), connection.begin():
             if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                connection.connection.cursor().execute("BEGIN IMMEDIATE")
             yield connection
 
     def refresh_statistics(self) -> None:
@@ -92,8 +98,8 @@ class Database:
         try:
             yield
             self._back_since = self.back_since
-        except (exc.IntegrityError, exc.ProgrammingError, exc.DataError):
-            raise  # our own mistakes, which no retry mends
+        except _OUR_MISTAKES:
+            raise
         except (exc.DBAPIError, exc.TimeoutError, sqlite3.Error, OSError) as error:
             self._back_since = None
             busy = isinstance(error, exc.TimeoutError | TimeoutError)

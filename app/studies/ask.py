@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from app.db import tables
 from app.db.database import Database
+from app.db.prepared import Prepared
 from app.studies import leases, points
 from app.studies.leases import Leased
 from app.studies.study import Study, load, locked
@@ -17,10 +18,15 @@ from app.studies.turn import draw_more, turn_if_due
 MOST_DRAWN = 1000  # for one ask in stream mode
 
 # Points that were handed out before have the lower ids, so they come first and need no more budget.
-_OPEN = points.in_id_order(select(tables.points), tables.points.c.status, "open")
-_OPEN = _OPEN.where(points.IN_STUDY).limit(bindparam("count"))
-_REQUESTED = select(tables.leases.c.point_id, tables.leases.c.worker).where(
-    leases.RUNNING, tables.leases.c.request_id == bindparam("request_id")
+_OPEN = Prepared(
+    points.in_id_order(select(tables.points), tables.points.c.status, "open")
+    .where(points.IN_STUDY)
+    .limit(bindparam("count"))
+)
+_REQUESTED = Prepared(
+    select(tables.leases.c.point_id, tables.leases.c.worker).where(
+        leases.RUNNING, tables.leases.c.request_id == bindparam("request_id")
+    )
 )
 
 _drawing: WeakValueDictionary[int, threading.Semaphore] = WeakValueDictionary()
@@ -90,9 +96,7 @@ def _hand_out(connection: Connection, study: Study, request: Ask) -> Handout:
     repeated = _repeated(connection, study, request)
     if repeated or not study.open:
         return Handout(study, repeated)
-    rows = connection.execute(
-        _OPEN, {"study": study.id, "count": min(request.count or study.open, study.open)}
-    ).all()
+    rows = _OPEN.rows(connection, {"study": study.id, "count": min(request.count or study.open, study.open)})
     again = [row for row in rows if not points.is_unused(row)]
     new = [row for row in rows if points.is_unused(row)]
     chosen = again + new[: study.affordable(len(new))]
@@ -106,6 +110,6 @@ def _repeated(connection: Connection, study: Study, request: Ask) -> list[Leased
     """What this worker was given for the same request, and still holds."""
     if request.request_id is None or not study.leased:
         return []
-    found = connection.execute(_REQUESTED, {"study": study.id, "request_id": request.request_id})
-    rows = points.by_id(connection, study.id, [id for id, worker in found if worker == request.worker])
+    found = _REQUESTED.rows(connection, {"study": study.id, "request_id": request.request_id})
+    rows = points.by_id(connection, study.id, [row.point_id for row in found if row.worker == request.worker])
     return [Leased(row, row.lease_expires_at) for _, row in sorted(rows.items())]

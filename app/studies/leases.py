@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
 from app.db.database import Database
+from app.db.prepared import Prepared
 from app.db.tables import leases
 from app.studies import points
 from app.studies.points import PointRow
@@ -18,8 +19,9 @@ GRACE_SECONDS = 10.0
 
 RUNNING = (leases.c.study_id == bindparam("study")) & leases.c.ended_at.is_(None)
 
-_OVERDUE = select(leases.c.point_id).where(RUNNING, leases.c.expires_at <= bindparam("now"))
-_UPDATE = update(leases).where(leases.c.id == bindparam("lease"))
+_OVERDUE = Prepared(select(leases.c.point_id).where(RUNNING, leases.c.expires_at <= bindparam("now")))
+_INSERT = Prepared(insert(leases))
+_UPDATE = Prepared(update(leases).where(leases.c.id == bindparam("lease")))
 
 
 class Leased(NamedTuple):
@@ -40,7 +42,8 @@ def heartbeat(database: Database, name: str, ids: Sequence[int], worker: str | N
     with locked(database, name) as (connection, study):
         held = _held(connection, study, ids, worker)
         now = time.time()
-        _update(connection, [{"lease": row.lease_id, "expires_at": now + row.lease_seconds} for row in held])
+        renewed = [{"lease": row.lease_id, "expires_at": now + row.lease_seconds} for row in held]
+        _UPDATE.run_each(connection, renewed)
     return _renewal(study, ids, held)
 
 
@@ -51,9 +54,7 @@ def release(database: Database, name: str, ids: Sequence[int], worker: str | Non
         for row in held:
             end(connection, study, [(row, "released", None)])
             study.open += 1
-            connection.execute(
-                points.UPDATE, {"point": row.id, "status": "open", "attempts": row.attempts - 1}
-            )
+            points.UPDATE.run(connection, {"point": row.id, "status": "open", "attempts": row.attempts - 1})
     return _renewal(study, ids, held)
 
 
@@ -71,15 +72,15 @@ def grant(
     lengths = [seconds or study.lease_seconds or _default_seconds(study, row) for row in rows]
     holder = {"worker": worker, "started_at": now}
     lease = holder | {"study_id": study.id, "request_id": request_id}
-    connection.execute(
-        insert(leases),
+    _INSERT.run_each(
+        connection,
         [
             lease | {"point_id": row.id, "seconds": length, "expires_at": now + length}
             for row, length in zip(rows, lengths, strict=True)
         ],
     )
-    connection.execute(
-        points.UPDATE,
+    points.UPDATE.run_each(
+        connection,
         [holder | {"point": row.id, "status": "leased", "attempts": row.attempts + 1} for row in rows],
     )
     study.open -= len(rows)
@@ -91,7 +92,7 @@ def grant(
 def end(connection: Connection, study: Study, endings: Sequence[tuple[PointRow, str, str | None]]) -> None:
     """End the leases on points, each with an outcome and perhaps an error text."""
     now = time.time()
-    _update(
+    _UPDATE.run_each(
         connection,
         [
             {"lease": row.lease_id, "outcome": outcome, "error": error, "ended_at": now}
@@ -119,12 +120,13 @@ def end_attempt(connection: Connection, study: Study, row: PointRow, outcome: st
             "finished_at": time.time(),
         }
         log.warning("Study %s gave up point %d after %d attempts", study.name, row.id, row.attempts)
-    connection.execute(points.UPDATE, changes)
+    points.UPDATE.run(connection, changes)
 
 
 def overdue(connection: Connection, study: Study) -> list[int]:
     """The points whose lease has run out."""
-    return list(connection.scalars(_OVERDUE, {"study": study.id, "now": time.time()})) if study.leased else []
+    rows = _OVERDUE.rows(connection, {"study": study.id, "now": time.time()}) if study.leased else []
+    return [row.point_id for row in rows]
 
 
 def expire(database: Database, connection: Connection, study: Study) -> None:
@@ -155,8 +157,3 @@ def _held(connection: Connection, study: Study, ids: Sequence[int], worker: str 
 def _renewal(study: Study, ids: Sequence[int], held: list[PointRow]) -> Renewal:
     held_ids = {row.id for row in held}
     return Renewal(study, sorted(held_ids), sorted(set(ids) - held_ids))
-
-
-def _update(connection: Connection, changes: list[dict[str, Any]]) -> None:
-    if changes:
-        connection.execute(_UPDATE, changes)

@@ -80,7 +80,7 @@ def add(connection: Connection, study: Study, results: dict[bytes, Result]) -> i
     best = min(new, key=lambda point_key: rank(new[point_key], study.settings.direction))
     [(_, row)] = points.by_key(connection, study.id, [best])
     if study.consider(points.result_of(row)):
-        connection.execute(points.UPDATE, {"point": row.id, "improved": True})
+        points.UPDATE.run(connection, {"point": row.id, "improved": True})
     return len(new)
 
 

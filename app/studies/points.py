@@ -20,6 +20,7 @@ from sqlalchemy import (
     update,
 )
 
+from app.db.prepared import Prepared
 from app.db.tables import leases, pack, points, unpack
 from cartopt_core.results import Array, Proposal, Result, key
 from cartopt_core.space import Space
@@ -29,6 +30,7 @@ Query = TypeVar("Query", bound="Select[*tuple[Any, ...]]")
 PointRow = Row[Any]
 
 IN_STUDY = points.c.study_id == bindparam("study")
+RESULT = (points.c.id, points.c.x, points.c.result, points.c.drawn)  # what `result_of` reads
 
 # A point with its running lease, if it has one.
 WITH_LEASE = select(
@@ -38,11 +40,14 @@ WITH_LEASE = select(
     leases.c.seconds.label("lease_seconds"),
 ).outerjoin(leases, and_(leases.c.point_id == points.c.id, leases.c.ended_at.is_(None)))
 
-UPDATE = update(points).where(points.c.id == bindparam("point"))
+UPDATE = Prepared(update(points).where(points.c.id == bindparam("point")))
 
-_BY_ID = WITH_LEASE.where(points.c.id.in_(bindparam("ids", expanding=True)))
-_BY_DIGEST = select(points).where(IN_STUDY, points.c.digest.in_(bindparam("digests", expanding=True)))
-_DISCARD = delete(points).where(IN_STUDY, points.c.status == "open", points.c.started_at.is_(None))
+_INSERT = Prepared(insert(points))
+_BY_ID = Prepared(WITH_LEASE.where(points.c.id.in_(bindparam("ids", expanding=True))))
+_BY_DIGEST = Prepared(
+    select(points).where(IN_STUDY, points.c.digest.in_(bindparam("digests", expanding=True)))
+)
+_DISCARD = Prepared(delete(points).where(IN_STUDY, points.c.status == "open", points.c.started_at.is_(None)))
 
 
 def in_id_order(query: Query, column: Column[Any], value: object, after: int = 0) -> Query:
@@ -81,14 +86,14 @@ def is_unused(row: PointRow) -> bool:
 
 
 def by_id(connection: Connection, study_id: int, ids: Sequence[int]) -> dict[int, PointRow]:
-    rows = (row for chunk in chunks(ids) for row in connection.execute(_BY_ID, {"ids": chunk}))
+    rows = (row for chunk in chunks(ids) for row in _BY_ID.rows(connection, {"ids": chunk}))
     return {row.id: row for row in rows if row.study_id == study_id}
 
 
 def by_key(connection: Connection, study_id: int, keys: Sequence[bytes]) -> Iterator[tuple[bytes, PointRow]]:
     for chunk in chunks(keys):
         wanted = {digest(point_key): point_key for point_key in chunk}
-        for row in connection.execute(_BY_DIGEST, {"study": study_id, "digests": list(wanted)}).all():
+        for row in _BY_DIGEST.rows(connection, {"study": study_id, "digests": list(wanted)}):
             yield wanted[row.digest], row
 
 
@@ -116,14 +121,13 @@ def add_proposals(connection: Connection, study_id: int, iteration: int, proposa
         for x, kind, drawn in proposals
         if key(x) not in known
     ]
-    if rows:
-        connection.execute(insert(points), rows)
+    _INSERT.run_each(connection, rows)
     return len(rows)
 
 
 def discard_unused(connection: Connection, study_id: int) -> int:
     """Delete the points that nobody was given, and say how many they were."""
-    return connection.execute(_DISCARD, {"study": study_id}).rowcount
+    return _DISCARD.run(connection, {"study": study_id})
 
 
 def chunks(items: Sequence[T], size: int = 500) -> Iterator[list[T]]:

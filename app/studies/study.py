@@ -14,9 +14,10 @@ from typing import Any
 from sqlalchemy import Connection, Row, bindparam, select, update
 
 from app.db.database import Database
+from app.db.prepared import Prepared
 from app.db.tables import points, studies
 from app.studies.errors import NotFound
-from app.studies.points import result_of
+from app.studies.points import RESULT, result_of
 from cartopt_core.results import Result, meets, rank
 from cartopt_core.settings import Settings
 
@@ -24,10 +25,11 @@ log = logging.getLogger("cartopt")
 
 NAME = "[A-Za-z0-9][A-Za-z0-9._-]{0,99}"
 
-_READ = select(studies).where(studies.c.name == bindparam("name"))
-_LOCK = _READ.with_for_update(key_share=True)
-_SAVE = update(studies).where(studies.c.id == bindparam("study"))
-_BEST = select(points).where(points.c.id == bindparam("id"))
+_NAMED = select(studies).where(studies.c.name == bindparam("name"))
+_READ = Prepared(_NAMED)
+_LOCK = Prepared(_NAMED.with_for_update(key_share=True))
+_SAVE = Prepared(update(studies).where(studies.c.id == bindparam("study")))
+_BEST = Prepared(select(*RESULT).where(points.c.id == bindparam("id")))
 
 
 @dataclass
@@ -113,14 +115,14 @@ class Study:
 def load(connection: Connection, name: str, *, lock: bool = False) -> Study:
     row = None
     if re.fullmatch(NAME, name):
-        row = connection.execute(_LOCK if lock else _READ, {"name": name}).first()
+        row = (_LOCK if lock else _READ).first(connection, {"name": name})
     if row is None:
         raise NotFound(f"name: there is no study {name[:100]!r}. Check the spelling, or create it first.")
     return from_row(connection, row)
 
 
 def from_row(connection: Connection, row: Row[Any]) -> Study:
-    best = connection.execute(_BEST, {"id": row.best_id}).first() if row.best_id else None
+    best = _BEST.first(connection, {"id": row.best_id}) if row.best_id else None
     fields: dict[str, Any] = {"settings": _settings(row.settings), "best": best and result_of(best)}
     return Study(**row._asdict() | fields)
 
@@ -141,7 +143,7 @@ def saving(connection: Connection, name: str) -> Iterator[Study]:
     study.finish_if_done()
     changes = {key: value for key, value in vars(study).items() if key != "best" and value != before[key]}
     if changes:
-        connection.execute(_SAVE, changes | {"study": study.id})
+        _SAVE.run(connection, changes | {"study": study.id})
     if changes.get("stop_reason"):
         log.info("Study %s finished. %s", name, study.stop_message)
 

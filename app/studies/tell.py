@@ -64,7 +64,7 @@ def _store(connection: Connection, study: Study, results: Sequence[Told]) -> int
         endings = [_ending(rows[id], told) for id, (told, _) in valued.items() if rows[id].lease_id]
         leases.end(connection, study, endings)
         changes = [_take(study, rows[id], told, numbers) for id, (told, numbers) in valued.items()]
-        connection.execute(points.UPDATE, changes)
+        points.UPDATE.run_each(connection, changes)
     for id in sorted(errors.keys() - valued.keys()):
         leases.end_attempt(connection, study, rows[id], "error", errors[id])
     return len(valued.keys() | errors.keys())

@@ -8,14 +8,15 @@ from typing import Any, Literal
 from sqlalchemy import Row, bindparam, delete, insert, select
 
 from app.db.database import Database
+from app.db.prepared import Prepared
 from app.db.tables import tokens
 from app.studies.errors import NotFound
 
 Role = Literal["viewer", "worker", "admin"]
 ROLES: tuple[Role, ...] = ("viewer", "worker", "admin")  # each may do all that those before it may
 
-_ANY = select(tokens.c.id).limit(1)
-_ROLE = select(tokens.c.role).where(tokens.c.digest == bindparam("digest"))
+_ANY = Prepared(select(tokens.c.id).limit(1))
+_ROLE = Prepared(select(tokens.c.role).where(tokens.c.digest == bindparam("digest")))
 
 
 def new_token() -> str:
@@ -47,10 +48,10 @@ def revoke(database: Database, id: int) -> None:
 
 def any_exist(database: Database) -> bool:
     with database.read() as connection:
-        return connection.scalar(_ANY) is not None
+        return bool(_ANY.rows(connection, {}))
 
 
 def role_of(database: Database, token: str) -> Role | None:
     with database.read() as connection:
-        role: Role | None = connection.scalar(_ROLE, {"digest": digest(token)})
-    return role
+        row = _ROLE.first(connection, {"digest": digest(token)})
+    return row.role if row else None

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, select, text, upda
 
 from app.db import tables
 from app.db.database import Database, Unavailable
+from app.db.prepared import Prepared
 from app.db.tables import iterations, snapshots
 from app.studies import points
 from app.studies.errors import NotFound
@@ -20,19 +21,26 @@ from cartopt_core.results import Proposal, Recall, Result
 
 FEW_POINTS = 500  # which any query plan gets through quickly
 
-_SNAPSHOT = select(snapshots.c.engine).where(snapshots.c.study_id == bindparam("study"))
-_SAVE_SNAPSHOT = update(snapshots).where(snapshots.c.study_id == bindparam("study"))
-_FRESH = select(tables.points).where(points.IN_STUDY, text("fresh")).order_by(tables.points.c.id)
+_SNAPSHOT = Prepared(select(snapshots.c.engine).where(snapshots.c.study_id == bindparam("study")))
+_SAVE_SNAPSHOT = Prepared(update(snapshots).where(snapshots.c.study_id == bindparam("study")))
+_FRESH = Prepared(
+    select(*points.RESULT, tables.points.c.status)
+    .where(points.IN_STUDY, text("fresh"))
+    .order_by(tables.points.c.id)
+)
 # A point that was given up may have got its value during the turn: that value is still fresh.
-_SEEN = (
+_SEEN = Prepared(
     update(tables.points)
     .where(tables.points.c.id.in_(bindparam("ids", expanding=True)))
     .where(tables.points.c.status == bindparam("seen_as"))
     .values(fresh=False)
 )
-_FORGET_ITERATION = delete(iterations).where(
-    iterations.c.study_id == bindparam("study"), iterations.c.iteration == bindparam("iteration")
+_FORGET_ITERATION = Prepared(
+    delete(iterations).where(
+        iterations.c.study_id == bindparam("study"), iterations.c.iteration == bindparam("iteration")
+    )
 )
+_ADD_ITERATION = Prepared(insert(iterations))
 
 # The turns under way in this process. This only saves work: `Study.revision` decides whose turn counts.
 _turning: set[tuple[Database, int]] = set()
@@ -73,12 +81,12 @@ def draw_more(database: Database, study: Study, count: int) -> list[Proposal]:
 
 def load_engine(connection: Connection, study: Study) -> Engine | None:
     """The stored engine, or None before the first batch is drawn."""
-    stored = connection.scalar(_SNAPSHOT, {"study": study.id})
-    return Engine.from_snapshot(study.settings, json.loads(stored)) if stored else None
+    stored = _SNAPSHOT.first(connection, {"study": study.id})
+    return Engine.from_snapshot(study.settings, json.loads(stored.engine)) if stored else None
 
 
 def save_snapshot(connection: Connection, study: Study, snapshot: str) -> None:
-    if not connection.execute(_SAVE_SNAPSHOT, {"study": study.id, "engine": snapshot}).rowcount:
+    if not _SAVE_SNAPSHOT.run(connection, {"study": study.id, "engine": snapshot}):
         connection.execute(insert(snapshots), {"study_id": study.id, "engine": snapshot})
     study.revision += 1
 
@@ -90,7 +98,7 @@ def to_json(data: dict[str, Any]) -> str:
 def _turn(database: Database, seen: Study) -> Study:
     with database.read() as connection:
         engine = load_engine(connection, seen) or Engine(seen.settings)
-        fresh = connection.execute(_FRESH, {"study": seen.id}).all()
+        fresh = _FRESH.rows(connection, {"study": seen.id})
         study = load(connection, seen.name)
     if _is_overtaken(seen, study):
         return study  # and what was just read need not belong together
@@ -144,13 +152,13 @@ def _recall(database: Database, study: Study, *, unused: bool) -> Recall:
 def _mark_seen(connection: Connection, study: Study, rows: Sequence[PointRow]) -> None:
     for status in ("done", "failed"):
         for ids in points.chunks([row.id for row in rows if row.status == status]):
-            study.fresh -= connection.execute(_SEEN, {"ids": ids, "seen_as": status}).rowcount
+            study.fresh -= _SEEN.run(connection, {"ids": ids, "seen_as": status})
 
 
 def _add_iteration(connection: Connection, study: Study, record: dict[str, Any] | None) -> None:
-    connection.execute(_FORGET_ITERATION, {"study": study.id, "iteration": study.iteration})
-    connection.execute(
-        insert(iterations),
+    _FORGET_ITERATION.run(connection, {"study": study.id, "iteration": study.iteration})
+    _ADD_ITERATION.run(
+        connection,
         {
             "study_id": study.id,
             "iteration": study.iteration,

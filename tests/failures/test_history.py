@@ -3,7 +3,7 @@
 import time
 import tracemalloc
 from collections import Counter
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 from sqlalchemy import Engine, event, text
@@ -24,34 +24,48 @@ ROWS_READ = """
 """
 
 
-class Meter:
-    """Work by statement: SQLite's virtual machine steps, or the rows that PostgreSQL's scans return."""
+@contextmanager
+def sqlite_work():
+    """The virtual machine's steps, by the start of the statement."""
+    work, drivers, running = Counter(), set(), [None]
 
-    def __init__(self):
-        self.work = Counter()
+    def watch(connection):
+        drivers.add(driver := connection.connection.dbapi_connection)
+        driver.set_trace_callback(lambda statement: running.__setitem__(0, statement[:60]))
+        driver.set_progress_handler(lambda: work.update(running), 1)
 
-    def __enter__(self):
-        event.listen(Engine, "before_cursor_execute", self._before)
-        event.listen(Engine, "after_cursor_execute", self._after)
-        return self.work
+    with listening(engine_connect=watch):
+        yield work
+    for driver in drivers:
+        driver.set_progress_handler(None, 1)
 
-    def __exit__(self, *_):
-        event.remove(Engine, "before_cursor_execute", self._before)
-        event.remove(Engine, "after_cursor_execute", self._after)
 
-    def _before(self, connection, cursor, statement, *_):
-        if connection.dialect.name == "sqlite":
-            cursor.connection.set_progress_handler(lambda: self.work.update([statement]), 1)
-        else:
-            if cursor.connection.autocommit:  # The counts hold still only inside a transaction.
-                cursor.connection.execute("BEGIN")
-            self.work[statement] -= cursor.connection.execute(ROWS_READ).fetchone()[0]
+@contextmanager
+def postgresql_work():
+    """The rows that scans return, by statement."""
+    work = Counter()
 
-    def _after(self, connection, cursor, statement, *_):
-        if connection.dialect.name == "postgresql":
-            self.work[statement] += cursor.connection.execute(ROWS_READ).fetchone()[0]
-            if cursor.connection.autocommit:
-                cursor.connection.execute("COMMIT")
+    def before(connection, cursor, statement, *_):
+        if cursor.connection.autocommit:  # The counts hold still only inside a transaction.
+            cursor.connection.execute("BEGIN")
+        work[statement] -= cursor.connection.execute(ROWS_READ).fetchone()[0]
+
+    def after(connection, cursor, statement, *_):
+        work[statement] += cursor.connection.execute(ROWS_READ).fetchone()[0]
+        if cursor.connection.autocommit:
+            cursor.connection.execute("COMMIT")
+
+    with listening(before_cursor_execute=before, after_cursor_execute=after):
+        yield work
+
+
+@contextmanager
+def listening(**handlers):
+    with ExitStack() as stack:
+        for name, handler in handlers.items():
+            event.listen(Engine, name, handler)
+            stack.callback(event.remove, Engine, name, handler)
+        yield
 
 
 def add_history(database, study):
@@ -107,7 +121,7 @@ def test_a_long_history_makes_no_request_work_harder(database, mode, monkeypatch
         for _ in range(6):
             study = cycle(opened)
         last = reading.list_points(opened, study, 0, 1, "open")[0].id
-        with Meter() as work:
+        with sqlite_work() if opened.is_sqlite else postgresql_work() as work:
             cycle(opened)
             for status in (None, "done"):
                 assert reading.list_points(opened, study, last, 5, status)
