@@ -30,6 +30,8 @@ _dask: Any = distributed  # Most of it has no annotations.
 class DaskPool:
     """Without a `size`, as many evaluations run as the cluster has threads, as it grows and shrinks."""
 
+    queue_size = 0  # A cluster with threads to spare would start them at once.
+
     def __init__(self, address: str, load: Loader, size: int | None, timeout: float | None) -> None:
         self._address = address
         self._evaluate = partial(_evaluate, pickled(load), timeout)

@@ -32,6 +32,9 @@ T = TypeVar("T")
 TICK_SECONDS = 0.1
 FAREWELL_SECONDS = 4.0
 FAILURES_TO_LOG = 3
+# Beside a longer evaluation an ask is nothing, and a point that waited for a slot would grow stale.
+QUICK_SECONDS = 1.0
+QUICK_IN_A_ROW = 20
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +71,7 @@ class Coordinator:
         self._error: Exception | None = None
         self._signal: int | None = None
         self._failures = 0
+        self._quick = 0  # evaluations in a row
 
     def run(self, open_pool: Callable[[], Pool]) -> None:
         """Returns when the study has finished. Raises Interrupted after a signal."""
@@ -119,6 +123,8 @@ class Coordinator:
         free = self._pool.size - len(self._running)
         if self._config["mode"] == "batch":  # A result that is on its way may end the batch, or the study.
             free -= len(self._courier.ids)
+        elif self._quick >= QUICK_IN_A_ROW and self._probation.passed:
+            free += self._pool.queue_size
         if self._asker or free <= 0 or not self._wants_points or self._courier.has_backlog:
             return
         ask = partial(
@@ -200,6 +206,7 @@ class Coordinator:
     def _evaluated(self, point: Point, is_control: bool, began: float, future: Future[Outcome]) -> None:
         self._running.remove(point.id)
         self._watcher.on_end(point)
+        self._quick = self._quick + 1 if time.monotonic() - began < QUICK_SECONDS else 0
         try:
             outcome = future.result()
         except Exception as problem:

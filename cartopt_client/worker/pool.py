@@ -1,5 +1,6 @@
 """Evaluations on this machine, each in a process that is kept for the next one."""
 
+import math
 import re
 import threading
 from collections.abc import Callable
@@ -23,6 +24,10 @@ class Pool(Protocol):
     @property
     def size(self) -> int:
         """How many evaluations may run at once."""
+
+    @property
+    def queue_size(self) -> int:
+        """How many more may be submitted, to start as soon as others end."""
 
     def submit(self, point: Point) -> Future[Outcome]:
         """The future raises a CartoptError if no point can be evaluated."""
@@ -51,6 +56,7 @@ def stems_from_shutdown(outcome: Outcome) -> bool:
 class ProcessPool:
     def __init__(self, load: Loader, size: int, timeout: float | None) -> None:
         self.size = size
+        self.queue_size = math.ceil(size / 4)
         self._loader = pickled(load)
         self._timeout = timeout
         self._threads = ThreadPoolExecutor(size, "cartopt-slot")

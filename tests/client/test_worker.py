@@ -49,6 +49,21 @@ def test_it_holds_only_as_many_points_as_it_has_slots_and_keeps_their_leases(pro
     assert len(project.calls()) == 4
 
 
+@pytest.mark.parametrize(("mode", "quick", "held"), [("stream", 60, 2), ("stream", 5, 1), ("batch", 60, 1)])
+def test_after_many_quick_evaluations_a_streaming_worker_keeps_a_point_ready(
+    project, sqlite_server, client, mode, quick, held
+):
+    project.write(f"if len(open('calls').readlines()) > {quick}: gate('go')", mode=mode)
+    worker = project.worker(sqlite_server)
+    project.until_calls(quick + 1)
+    study = client.study(project.name)
+    wait_until(lambda: [study.read()[key] for key in ("evaluations", "leased")] == [quick, held])
+    worker.signal().ends(130)
+    assert [study.read()[key] for key in ("evaluations", "leased", "failures")] == [quick, 0, 0]
+    assert {point["attempts"] for point in study.points("open")} == {0}
+    assert len(project.calls()) == quick + 1
+
+
 def test_a_slow_workers_result_counts_after_its_lease_is_lost(project, sqlite_server, client):
     project.write("gate('go')", max_evaluations=1)
     worker = project.worker(sqlite_server)
