@@ -45,7 +45,7 @@ def measure(client: Client, rows: int) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=7)
     seconds: dict[int, list[dict[str, float]]] = {rows: [] for rows in SIZES}
     for rows in SIZES * parser.parse_args().rounds:
         with (

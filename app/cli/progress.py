@@ -3,6 +3,7 @@
 import logging
 import statistics
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -22,6 +23,8 @@ QUICK_SECONDS = 0.03
 LOW_BUSY_SHARE = 0.5
 
 log = logging.getLogger(__name__)
+
+tqdm.set_lock(threading.RLock())  # Its own is a system semaphore, which a kill would leave behind.
 
 
 class _AboveTheBar(logging.Handler):

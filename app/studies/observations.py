@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, delete, insert, update
+from sqlalchemy import Connection, delete, update
 
 from app.db import tables
 from app.db.database import Database
@@ -75,7 +75,7 @@ def add(connection: Connection, study: Study, results: dict[bytes, Result]) -> i
         _start_over(connection, study)
 
     for chunk in points.chunks(list(new.values())):
-        connection.execute(insert(tables.points), [_row(study, result) for result in chunk])
+        points.INSERT.run_each(connection, [_row(study, result) for result in chunk])
     study.fresh += len(new)
     best = min(new, key=lambda point_key: rank(new[point_key], study.settings.direction))
     [(_, row)] = points.by_key(connection, study.id, [best])

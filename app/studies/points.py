@@ -41,8 +41,8 @@ WITH_LEASE = select(
 ).outerjoin(leases, and_(leases.c.point_id == points.c.id, leases.c.ended_at.is_(None)))
 
 UPDATE = Prepared(update(points).where(points.c.id == bindparam("point")))
+INSERT = Prepared(insert(points))
 
-_INSERT = Prepared(insert(points))
 _BY_ID = Prepared(WITH_LEASE.where(points.c.id.in_(bindparam("ids", expanding=True))))
 _BY_DIGEST = Prepared(
     select(points).where(IN_STUDY, points.c.digest.in_(bindparam("digests", expanding=True)))
@@ -121,7 +121,7 @@ def add_proposals(connection: Connection, study_id: int, iteration: int, proposa
         for x, kind, drawn in proposals
         if key(x) not in known
     ]
-    _INSERT.run_each(connection, rows)
+    INSERT.run_each(connection, rows)
     return len(rows)
 
 
