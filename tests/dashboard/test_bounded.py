@@ -12,7 +12,7 @@ from app.studies import activity, history, lifecycle
 from app.studies.ask import Ask, ask
 from app.studies.study import load
 from app.studies.tell import Told, tell
-from tests.failures.test_history import Meter, analyze, cycle
+from tests.counting import analyze, counting, cycle
 
 
 def lengthen(database, study, count):
@@ -66,7 +66,7 @@ def read_everything(database, plans):
 
 def test_a_long_history_and_a_busy_neighbour_make_no_more_work(database):
     def measure(plans):
-        with Meter() as work:
+        with counting(opened) as work:
             read_everything(opened, plans)
         return work
 

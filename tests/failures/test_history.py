@@ -1,71 +1,17 @@
 """A long history must cost nothing. Work is counted, not timed."""
 
-import time
 import tracemalloc
-from collections import Counter
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 
 import pytest
-from sqlalchemy import Engine, event, text
+from sqlalchemy import text
 
 from app.api import answers, csv_export
 from app.db.migrate import open_database
-from app.db.tables import unpack
-from app.studies import leases, lifecycle, reading
-from app.studies.ask import Ask, ask
-from app.studies.tell import Told, tell
-from tests.failures.clients import objective
+from app.studies import lifecycle, reading
+from tests.counting import analyze, counting, cycle
 
 HISTORY = 5000
-
-ROWS_READ = """
-    SELECT sum(pg_stat_get_xact_tuples_returned(oid))::bigint FROM pg_class
-    WHERE relnamespace = 'public'::regnamespace AND relname !~ 'studies|tokens|snapshots'
-"""
-
-
-@contextmanager
-def sqlite_work():
-    """The virtual machine's steps, by the start of the statement."""
-    work, drivers, running = Counter(), set(), [None]
-
-    def watch(connection):
-        drivers.add(driver := connection.connection.dbapi_connection)
-        driver.set_trace_callback(lambda statement: running.__setitem__(0, statement[:60]))
-        driver.set_progress_handler(lambda: work.update(running), 1)
-
-    with listening(engine_connect=watch):
-        yield work
-    for driver in drivers:
-        driver.set_progress_handler(None, 1)
-
-
-@contextmanager
-def postgresql_work():
-    """The rows that scans return, by statement."""
-    work = Counter()
-
-    def before(connection, cursor, statement, *_):
-        if cursor.connection.autocommit:  # The counts hold still only inside a transaction.
-            cursor.connection.execute("BEGIN")
-        work[statement] -= cursor.connection.execute(ROWS_READ).fetchone()[0]
-
-    def after(connection, cursor, statement, *_):
-        work[statement] += cursor.connection.execute(ROWS_READ).fetchone()[0]
-        if cursor.connection.autocommit:
-            cursor.connection.execute("COMMIT")
-
-    with listening(before_cursor_execute=before, after_cursor_execute=after):
-        yield work
-
-
-@contextmanager
-def listening(**handlers):
-    with ExitStack() as stack:
-        for name, handler in handlers.items():
-            event.listen(Engine, name, handler)
-            stack.callback(event.remove, Engine, name, handler)
-        yield
 
 
 def add_history(database, study):
@@ -88,30 +34,6 @@ def add_history(database, study):
             connection.execute(text(statement))
 
 
-def told(point):
-    return Told(point.id, objective(unpack(point.x).tolist()))
-
-
-def cycle(database):
-    """Everything that workers do, through one turn."""
-    first = ask(database, "study", Ask(3, "a", request_id=str(time.time())))
-    ids = [point.id for point, _ in first.points]
-    leases.heartbeat(database, "study", ids, "a")
-    leases.release(database, "study", ids[:1], "a")
-    tell(database, "study", [Told(ids[1], None, error="again")])
-    study = tell(database, "study", [told(first.points[2].point)]).study
-    while study.iteration == first.study.iteration:
-        given = ask(database, "study", Ask(study.open + 2, "b", request_id=str(time.time()))).points
-        reading.list_points(database, reading.read_study(database, "study"), 0, 100, "leased")
-        study = tell(database, "study", [told(point) for point, _ in given]).study
-    return study
-
-
-def analyze(database):
-    with database.write() as connection:
-        connection.execute(text("ANALYZE"))
-
-
 @pytest.mark.parametrize("mode", ["batch", "stream"])
 def test_a_long_history_makes_no_request_work_harder(database, mode, monkeypatch):
     monkeypatch.setattr("app.studies.turn.FEW_POINTS", 100)
@@ -121,7 +43,7 @@ def test_a_long_history_makes_no_request_work_harder(database, mode, monkeypatch
         for _ in range(6):
             study = cycle(opened)
         last = reading.list_points(opened, study, 0, 1, "open")[0].id
-        with sqlite_work() if opened.is_sqlite else postgresql_work() as work:
+        with counting(opened) as work:
             cycle(opened)
             for status in (None, "done"):
                 assert reading.list_points(opened, study, last, 5, status)
