@@ -11,7 +11,6 @@ from sqlalchemy import (
     Connection,
     Row,
     Select,
-    and_,
     bindparam,
     delete,
     insert,
@@ -32,13 +31,25 @@ PointRow = Row[Any]
 IN_STUDY = points.c.study_id == bindparam("study")
 RESULT = (points.c.id, points.c.x, points.c.result, points.c.drawn)  # what `result_of` reads
 
+# Given a plain join, and statistics from a moment when no lease ran, PostgreSQL reads all the running
+# leases for each point. The range and the order leave it one index to choose, and a place to start in it.
+_OWN = leases.alias()
+_RUNNING_LEASE = (
+    select(_OWN.c.id)
+    .where(_OWN.c.point_id.between(points.c.id, points.c.id), _OWN.c.ended_at.is_(None))
+    .order_by(_OWN.c.point_id)
+    .limit(1)
+    .correlate(points)
+    .scalar_subquery()
+)
+
 # A point with its running lease, if it has one.
 WITH_LEASE = select(
     points,
     leases.c.id.label("lease_id"),
     leases.c.expires_at.label("lease_expires_at"),
     leases.c.seconds.label("lease_seconds"),
-).outerjoin(leases, and_(leases.c.point_id == points.c.id, leases.c.ended_at.is_(None)))
+).outerjoin_from(points, leases, leases.c.id == _RUNNING_LEASE)
 
 UPDATE = Prepared(update(points).where(points.c.id == bindparam("point")))
 INSERT = Prepared(insert(points))

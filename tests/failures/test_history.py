@@ -9,6 +9,7 @@ from sqlalchemy import text
 from app.api import answers, csv_export
 from app.db.migrate import open_database
 from app.studies import lifecycle, reading
+from app.studies.ask import Ask, ask
 from tests.counting import analyze, counting, cycle
 
 HISTORY = 5000
@@ -62,7 +63,26 @@ def test_a_long_history_makes_no_request_work_harder(database, mode, monkeypatch
         while cycle(opened).iteration < 16:  # The study has doubled, so the statistics are renewed.
             pass
         _, old = measure()
-        assert old.total() < 1.3 * young.total() + 200, str(old.most_common(3))
+        assert old.total() < 1.3 * young.total() + 200, [
+            (n, sql[-200:]) for sql, n in (old - young).most_common(3)
+        ]
+
+
+def test_listing_a_point_reads_no_other_points_lease(database):
+    def measure():
+        with counting(opened) as work:
+            assert len(reading.list_points(opened, study, 0, 20)) == 20
+        return work.total()
+
+    with closing(open_database(database)) as opened:
+        lifecycle.create(opened, "study", {"x0": [1.0] * 3, "seed": 1})
+        for _ in range(3):
+            study = cycle(opened)
+        analyze(opened)  # while no lease runs
+        measure()
+        idle = measure()
+        assert len(ask(opened, "study", Ask()).points) == 20
+        assert measure() < 1.3 * idle
 
 
 def test_an_export_holds_one_page_and_no_lock(database):
