@@ -56,11 +56,11 @@ class Prepared:
 class _Sql(NamedTuple):
     text: str
     placeholders: Sequence[str]
-    constants: Parameters
+    defaults: Parameters  # the statement's own constants, and None for the rest
     lists: Mapping[str, list[str]]  # the placeholders for each list's items
 
     def values(self, parameters: Parameters) -> list[Any]:
-        values = {**self.constants, **parameters}
+        values = {**self.defaults, **parameters}
         for name, placeholders in self.lists.items():
             values.update(zip(placeholders, values[name], strict=True))
         return [values[name] for name in self.placeholders]
@@ -80,8 +80,7 @@ def _compile(statement: Statement, shape: Shape) -> _Sql:
     blanks = {name: None if length is None else [None] * length for name, length in shape}
     compiled = statement.compile(dialect=_DIALECT, column_keys=list(blanks))
     state = compiled.construct_expanded_state(blanks)
-    constants = {name: value for name, value in state.parameters.items() if value is not None}
-    return _Sql(state.statement, state.positiontup or (), constants, state.parameter_expansion)
+    return _Sql(state.statement, state.positiontup or (), state.parameters, state.parameter_expansion)
 
 
 @lru_cache(maxsize=512)

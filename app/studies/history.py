@@ -19,7 +19,7 @@ from sqlalchemy import (
 )
 
 from app.db.tables import iterations, points, studies
-from app.studies.points import PointRow, chunks
+from app.studies.points import RESULT, PointRow, chunks
 from app.studies.study import Study, from_row
 
 MOST_IMPROVEMENTS = 300
@@ -27,7 +27,7 @@ MOST_ITERATIONS = 400
 MOST_OF_AN_ITERATION = 1000
 LONGEST_GAP = 50  # iterations between two records
 
-_POINT = select(*points.c["id", "study_id", "kind", "x", "drawn", "result", "evaluation", "finished_at"])
+_POINT = select(*RESULT, *points.c["study_id", "kind", "evaluation", "finished_at"])
 
 
 def spread(first: int, last: int, count: int) -> list[int]:
