@@ -1,11 +1,11 @@
-"""The three sets of problems."""
+"""The four sets of problems."""
 
 from collections.abc import Callable
 
 import cocoex
 import numpy as np
 
-from benchmarks.comparison import hard_problems
+from benchmarks.comparison import hard_problems, smooth_problems
 from benchmarks.comparison.problem import Problem
 from benchmarks.paper_problems import PROBLEMS
 
@@ -23,4 +23,9 @@ def bbob() -> list[Problem]:
     ]
 
 
-SETS: dict[str, Callable[[], list[Problem]]] = {"paper": paper, "hard": hard_problems.problems, "bbob": bbob}
+SETS: dict[str, Callable[[], list[Problem]]] = {
+    "paper": paper,
+    "hard": hard_problems.problems,
+    "smooth": smooth_problems.problems,
+    "bbob": bbob,
+}

@@ -10,7 +10,12 @@ from benchmarks.comparison.problem import BUDGET_PER_VARIABLE
 from benchmarks.comparison.solvers import ADAPTIVE, PEERS
 from benchmarks.comparison.tables import Sets
 
-TITLES = {"paper": "The paper's problems", "hard": "The second set", "bbob": "bbob"}
+TITLES = {
+    "paper": "The paper's problems",
+    "hard": "The second set",
+    "smooth": "The smooth set",
+    "bbob": "bbob",
+}
 STYLES = {
     "adaptive": ("#000000", "-"),
     "pycma": ("#0072B2", "-"),
@@ -25,7 +30,7 @@ STYLES = {
 
 
 def plot(sets: Sets, path: Path) -> None:
-    figure = Figure(figsize=(11, 6.6), layout="constrained")
+    figure = Figure(figsize=(13, 6.6), layout="constrained")
     panels = figure.subplots(2, len(sets), sharey=True)
     for (name, problems), (upper, lower) in zip(sets.items(), panels.T, strict=True):
         for solver in (ADAPTIVE, *PEERS):

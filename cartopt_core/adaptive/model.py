@@ -18,7 +18,7 @@ from cartopt_core.packing import Plain, pack_fields, unpack_fields
 from cartopt_core.results import Array
 from cartopt_core.samples import Samples
 
-LINKS = ("sum", "max", "norm")
+FEWEST_PIECES = {"sum": 1, "max": 2, "norm": 2, "squares": 1}  # for each link
 NEWEST = 20  # points on which the model's error is measured
 HIGHEST = 1e15  # spreads, above which a value says nothing of the neighbourhood
 
@@ -43,6 +43,8 @@ class Model:
         moved = []
         for surface in self.surfaces:
             forms = change.T @ surface.forms @ change * (self.spread / spread)
+            if surface.link == "squares":
+                forms[1:] *= math.sqrt(spread / self.spread)
             forms[0, 0, 0] += (self.level - level) / spread
             moved.append(replace(surface, forms=forms))
         return moved
@@ -76,7 +78,7 @@ def fit_model(
         contest = _Contest(monomials(Z) * weights[:, None], heights * weights, Z[results.order[0]], rng)
         kept = previous.surfaces_in(frame, level, spread) if previous else []
         holders = {surface.link: surface for surface in kept if np.abs(surface.forms).max() < HIGHEST}
-        for link in ("smooth", *LINKS):
+        for link in ("smooth", *FEWEST_PIECES):
             leads = link == next(iter(holders), None)
             challenges = int(contest.effort(leads) + rng.random())
             if link in holders and link != "smooth" and not leads and not challenges:
@@ -166,14 +168,15 @@ class _Contest:
                 width, start = self._variation(best)
             else:
                 width, start = self._guess(link)
-            if 1 + (link != "sum") < len(start) <= 1 + self.room / width:
+            if FEWEST_PIECES[link] < len(start) <= 1 + self.room / width:
                 challenger = fit(link, width, start, self.basis, self.heights, tuning.CHALLENGE_STEPS)
                 best = best if best and best.score <= challenger.score else challenger
         return best
 
     def _guess(self, link: str) -> tuple[int, Array]:
-        fewest = 1 + (link != "sum")
-        curved = self.rng.random() < 0.5 and fewest * self.quadratic <= self.room
+        fewest = FEWEST_PIECES[link]
+        # The square of a plane would add nothing to q₀.
+        curved = link == "squares" or (self.rng.random() < 0.5 and fewest * self.quadratic <= self.room)
         width = self.quadratic if curved else self.plane
         most = min(2 * len(self.best) if link == "max" else self.plane, int(self.room / width))
         count = int(self.rng.integers(fewest, max(fewest, most) + 1, 2).max())
@@ -187,7 +190,7 @@ class _Contest:
         if link == "sum":  # a piece that keeps its sign makes no kink
             use = np.abs(pieces).sum(axis=0) - np.abs(pieces.sum(axis=0))
         else:
-            use = np.abs(slopes(link, pieces)).sum(axis=0)
+            use = np.abs(slopes(link, pieces, self.basis[:, 0])).sum(axis=0)
         idlest = int(use.argmin())
         change = self.rng.choice(["add", "drop", "other"], p=[0.46, 0.31, 0.23])
         if change == "other" and width < self.quadratic:

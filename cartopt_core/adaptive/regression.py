@@ -1,7 +1,7 @@
 """Fits a surface of a given form to weighted points, and says how well it predicts a point that is left out.
 
 Here a quadratic is a row of coefficients, of which the first n + 1 are those of its plane. Points are
-weighted by scaling their rows, which the links allow because each is positively homogeneous.
+weighted by scaling their rows, so the basis's first column, the constant's, holds the weights.
 """
 
 import math
@@ -56,7 +56,7 @@ def fit(link: str, width: int, start: Array, basis: Array, heights: Array, steps
     coefficients, damping, settled, basis = start.copy(), 1e-4, False, np.asfortranarray(basis)
     coefficients[1:, width:] = 0
     parts = basis @ coefficients.T
-    residuals = heights - join(link, parts)
+    residuals = heights - join(link, parts, basis[:, 0])
     # The two large arrays are made once, and BLAS works in them: allocating costs as much as the arithmetic.
     size = basis.shape[1] + (len(start) - 1) * width
     jacobian, normal = np.empty((len(basis), size), order="F"), np.zeros((size, size), order="F")
@@ -83,7 +83,7 @@ def fit(link: str, width: int, start: Array, basis: Array, heights: Array, steps
         for length in (1, 0.4, 0.1):
             trial = coefficients + length * move
             trial_parts = basis @ trial.T
-            trial_residuals = heights - join(link, trial_parts)
+            trial_residuals = heights - join(link, trial_parts, basis[:, 0])
             if (after := _loss(trial_residuals, trial, scale, ridge)) < before:
                 coefficients, parts, residuals = trial, trial_parts, trial_residuals
                 break
@@ -105,7 +105,8 @@ def _differentiate(rows: Array, link: str, parts: Array, basis: Array, trust: Ar
     np.multiply(basis.T, trust, out=rows[:size])
     if count:
         of_pieces = rows[size:].reshape(count, -1, len(trust))
-        np.multiply(slopes(link, parts[:, 1:]).T[:, None], rows[: of_pieces.shape[1]], out=of_pieces)
+        by_piece = slopes(link, parts[:, 1:], basis[:, 0])
+        np.multiply(by_piece.T[:, None], rows[: of_pieces.shape[1]], out=of_pieces)
 
 
 def _loss(residuals: Array, coefficients: Array, scale: float, ridge: float) -> float:

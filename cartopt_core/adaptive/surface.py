@@ -1,9 +1,10 @@
-"""A surface: a quadratic plus kinks, in the forms that make simulations nonsmooth.
+"""A surface: a quadratic plus pieces, joined in the ways that simulations sum up their outputs.
 
     q₀(z)                    smooth
     q₀(z) + Σ |qₖ(z)|        "sum": absolute errors, and penalties
     q₀(z) + max qₖ(z)        "max": a worst case
     q₀(z) + √Σ qₖ(z)²        "norm": a root mean square
+    q₀(z) + Σ qₖ(z)²         "squares": a least-squares fit, whose valleys bend
 
 The pieces qₖ are planes or, if `curved`, quadratics. Each is kept as a symmetric matrix Q, whose value at z
 is hᵀQh for h = (1, z).
@@ -32,6 +33,8 @@ class Surface:
         base, pieces = parts[0], parts[1:]
         if not len(pieces):
             return np.asarray(base)
+        if self.link == "squares":
+            return join(self.link, parts.T)
         if self.link == "max":
             top = pieces.max(axis=0)
             return np.asarray(
@@ -53,6 +56,9 @@ class Surface:
             weights[1:] = shares / shares.sum()
             rows = rows - weights[1:] @ rows
             bend = (rows.T * (weights[1:] / temperature)) @ rows
+        elif self.link == "squares":
+            weights[1:] = 2 * pieces
+            bend = 2 * rows.T @ rows
         elif self.link == "sum":
             lengths = np.sqrt(pieces * pieces + temperature**2)
             weights[1:] = pieces / lengths
@@ -87,11 +93,16 @@ def planes(rows: Array) -> Array:
     return forms + forms.transpose(0, 2, 1)
 
 
-def join(link: str, parts: Array) -> Array:
-    """The surface's values, from a column for q₀ and one for each piece."""
+def join(link: str, parts: Array, weights: Array | float = 1.0) -> Array:
+    """The surface's values, from a column for q₀ and one for each piece.
+
+    If the rows have been multiplied by `weights`, so are the values. Only squares need to be told.
+    """
     base, pieces = parts[:, 0], parts[:, 1:]
     if not pieces.shape[1]:
         return base
+    if link == "squares":
+        return np.asarray(base + (pieces**2).sum(axis=1) / weights)
     if link == "max":
         return np.asarray(base + pieces.max(axis=1))
     return np.asarray(
@@ -99,10 +110,12 @@ def join(link: str, parts: Array) -> Array:
     )
 
 
-def slopes(link: str, pieces: Array) -> Array:
+def slopes(link: str, pieces: Array, weights: Array) -> Array:
     """The derivative of `join` by each piece."""
     if link == "max":
         return np.asarray(pieces == pieces.max(axis=1, keepdims=True), float)
+    if link == "squares":
+        return np.asarray(2 * pieces / weights[:, None])
     if link == "sum":
         return np.sign(pieces)
     return np.asarray(pieces / (np.sqrt((pieces**2).sum(axis=1, keepdims=True)) + 1e-300))

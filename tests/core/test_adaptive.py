@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks import paper_problems
-from benchmarks.comparison import hard_problems
+from benchmarks.comparison import hard_problems, smooth_problems
 from benchmarks.comparison.problem import Problem
 from benchmarks.comparison.run import Finished, Run
 from cartopt_core import Optimizer
@@ -17,7 +17,9 @@ from cartopt_core.record import read_record
 from cartopt_core.results import Result
 from cartopt_core.settings import Settings
 
-PROBLEMS = {p.name: p for p in [*paper_problems.PROBLEMS, *hard_problems.problems()]}
+PROBLEMS = {
+    p.name: p for p in [*paper_problems.PROBLEMS, *hard_problems.problems(), *smooth_problems.problems()]
+}
 
 
 def search(f, x0=None, method="adaptive", **settings):
@@ -57,6 +59,7 @@ def kinks(x):
         ("Cliff", 1400),
         ("Rings", 700),
         ("Scattered crashes", 800),
+        ("Smooth Wood", 300),
     ],
 )
 def test_it_reaches_the_minimum_within_a_ceiling(name, ceiling):

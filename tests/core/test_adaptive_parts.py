@@ -82,6 +82,7 @@ FORMS = {
     "sum": lambda x, y: np.abs(x + y - 0.2) + 3 * np.abs(x - 2 * y),
     "max": lambda x, y: np.maximum(np.maximum(x + y, 0.3 - 2 * x), x - 3 * y),
     "curved": lambda x, y: 5 * np.abs(y - x * x) + x,
+    "squares": lambda x, y: 2 * (x * y - 0.5) ** 2 + (x - y) ** 2 + x,
 }
 
 
@@ -99,7 +100,7 @@ def test_the_model_knows_that_it_cannot_predict_noise(rng):
     assert fit_model(unit_frame(6), samples(points, rng.normal(size=30)), 1.0, None, rng).error > 0.3
 
 
-@pytest.mark.parametrize("link", ["sum", "max", "norm"])
+@pytest.mark.parametrize("link", ["sum", "max", "norm", "squares"])
 def test_a_surface_keeps_its_values_in_another_frame(link, rng):
     forms = rng.normal(size=(3, 3, 3))
     model = Model(unit_frame(2), 5.0, 2.0, 0.0, [Surface(link, True, forms + forms.transpose(0, 2, 1))])
@@ -108,7 +109,7 @@ def test_a_surface_keeps_its_values_in_another_frame(link, rng):
     assert moved(points) == pytest.approx(model(points))
 
 
-@pytest.mark.parametrize("link", ["sum", "max", "norm"])
+@pytest.mark.parametrize("link", ["sum", "max", "norm", "squares"])
 def test_a_smoothed_surface_has_the_derivatives_that_it_claims(link, rng):
     forms = rng.normal(size=(4, 3, 3))
     surface = Surface(link, True, forms + forms.transpose(0, 2, 1))
