@@ -1,6 +1,7 @@
 """Our own methods, through the public `Optimizer`."""
 
 import contextlib
+import math
 from typing import Any
 from unittest import mock
 
@@ -12,6 +13,7 @@ from benchmarks.comparison.problem import RADIUS
 from benchmarks.comparison.run import Finished, Run
 from cartopt_core import Optimizer
 from cartopt_core.adaptive import tuning
+from cartopt_core.results import Array
 
 FALSE_GAIN = 1e-4  # `converged` was false if pycma then gains this much
 
@@ -71,6 +73,14 @@ def small_step_gain(run: Run, search: Optimizer) -> float:
     problem, check = run.problem, Run(run.problem, run.seed)
     if (error := search.best_value - problem.minimum) < FALSE_GAIN:
         return error
+    start, best = np.array(search.best_x), search.best_value
+
+    def finite(x: Array) -> float:
+        """In a corner of walls every early value can be infinite, and pycma would give up."""
+        value = check(x)
+        return value if value < math.inf else best + 1 + math.dist(x, start)
+
     with contextlib.suppress(Finished):
-        cma.fmin2(check, np.array(search.best_x), 1e-3, cma_options(run))
-    return search.best_value - check.best_value
+        cma.fmin2(finite, start, 1e-3, cma_options(run))
+    assert check.best_value < math.inf, f"pycma found no value near the best point of {problem.name}"
+    return best - check.best_value
