@@ -32,7 +32,7 @@ PEERS = [
     Solver("pycma", peers.pycma),
     Solver("pycma-20", peers.pycma_20),
     Solver("lq-CMA-ES", peers.lq_cma, seconds=30),
-    Solver("NOMAD", peers.nomad, seeds=1, seconds=10),
+    Solver("NOMAD", peers.nomad, seeds=1, seconds=60),
     Solver("Nelder-Mead", peers.nelder_mead),
     Solver("CRS", peers.controlled_random_search),
     Solver("PRS", peers.pure_random_search),
