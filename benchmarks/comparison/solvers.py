@@ -24,7 +24,10 @@ class Solver(NamedTuple):
 
     @property
     def folder(self) -> str:
-        return f"{self.name} {CODE:08x}" if self.is_ours else self.name
+        """Names the time limit, because a run that was cut holds for that limit alone."""
+        limit = f" {self.seconds:g} s" if self.seconds < math.inf else ""
+        code = f" {CODE:08x}" if self.is_ours else ""
+        return self.name + limit + code
 
 
 ADAPTIVE = Solver("adaptive", ours.solve_and_stop, is_ours=True)
