@@ -12,7 +12,8 @@ from pathlib import Path
 from app.db.migrate import open_database
 from app.studies import tokens
 from cartopt_core import Optimizer
-from tests.processes import Postgres, Server
+from tests.client.project import Project
+from tests.processes import Postgres, Server, wait_until
 from tests.service.routes import Routes, kink
 
 METHODS = ("cartopt", "adaptive")
@@ -40,15 +41,48 @@ def leave_running(study):
     study.do("tell", id=retried["id"], error="no licence")
 
 
+def design(point):
+    """A result for a study that maximizes under one constraint. The best value is 0."""
+    return {"id": point["id"], "value": -kink(point["x"]), "constraints": [point["x"][1] - 2.5]}
+
+
+def leave_streaming(study, method):
+    fields = {"mode": "stream", "direction": "maximize", "constraints": 1}
+    study.create(parameters=PARAMETERS, method=method, batch_size=8, **fields)
+    for _ in range(15):
+        study.do("tell", results=[design(point) for point in study.ask(3, worker="first")])
+    study.do("tell", id=study.ask_id(), value=None)
+    study.ask(2, worker="second", lease_seconds=YEAR)
+
+
+def stop_with_undelivered_result(server):
+    """Stop the server while a worker evaluates. Returns the files in the worker's folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        project = Project(Path(folder), "undelivered")
+        project.write("gate('go')", max_evaluations=1)
+        worker = project.worker(server)
+        project.until_calls(1)
+        server.stop()
+        project.touch("go")
+        paths = [*wait_until(project.spooled), Path(folder, "study.toml")]
+        worker.signal().ends(130)
+        return {str(path.relative_to(folder)): path.read_text() for path in paths}
+
+
 def fill(location):
     with Server(location) as server:
         studies = [Routes(server.http, method) for method in METHODS]
-        for study in studies:
+        streams = [Routes(server.http, f"{method}-stream") for method in METHODS]
+        for method, study, stream in zip(METHODS, studies, streams, strict=True):
             leave_running(study)
-        expected = {study.name: read_all(study) for study in studies}
-        server.stop()
+            leave_streaming(stream, method)
+        expected = {
+            "studies": {study.name: read_all(study) for study in studies},
+            "streams": {study.name: read_all(study) for study in streams},
+            "worker_files": stop_with_undelivered_result(server),
+        }
     with closing(open_database(location)) as database:
-        return {"studies": expected, "token": tokens.create(database, "admin")}
+        return expected | {"token": tokens.create(database, "admin")}
 
 
 def saved_optimizer(method):
@@ -59,12 +93,23 @@ def saved_optimizer(method):
     return {"state": optimizer.to_state(), "batch": batch, "best_value": optimizer.best_value}
 
 
+def saved_stream(method):
+    """An optimizer that `draw` and `observe` drive, with two points out."""
+    optimizer = Optimizer(parameters=PARAMETERS, method=method, batch_size=8, seed=1, direction="maximize")
+    for _ in range(15):
+        points = optimizer.draw(3)
+        optimizer.observe(points, [-kink(x) for x in points])
+    out = optimizer.draw(2).tolist()
+    return {"state": optimizer.to_state(), "out": out, "best_value": optimizer.best_value}
+
+
 def main(folder):
     def save(name, data):
         (folder / f"{name}.gz").write_bytes(gzip.compress(data, mtime=0))
 
     folder.mkdir()
     expected = {"optimizers": [saved_optimizer(method) for method in METHODS]}
+    expected["streaming_optimizers"] = [saved_stream(method) for method in METHODS]
     with tempfile.TemporaryDirectory() as scratch:
         expected["sqlite"] = fill(f"{scratch}/db")
         with closing(sqlite3.connect(f"{scratch}/db")) as connection:
