@@ -6,11 +6,12 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import JSONResponse, Response, StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
-from app.api import answers, body, csv_export, csv_import
+from app.api import answers, body
 from app.api.context import StudyName, call, needs, waiting_room
 from app.api.fields import LARGEST_ID
 from app.api.openapi import takes
 from app.api.requests import MOST_OBSERVATIONS, Observations, observations_of
+from app.csv import exporting, importing
 from app.studies import reading
 from app.studies.observations import Observation, observe
 from cartopt_core.settings import Settings
@@ -52,7 +53,7 @@ async def export_points(request: Request, name: StudyName) -> Response:
         for rows in reading.all_points(request.app.state.database, study)
     )
     headers = {"Content-Disposition": f'attachment; filename="{study.name}.csv"'}
-    return StreamingResponse(csv_export.lines(study.settings, pages), headers=headers, media_type="text/csv")
+    return StreamingResponse(exporting.lines(study.settings, pages), headers=headers, media_type="text/csv")
 
 
 @router.post(
@@ -78,7 +79,7 @@ async def import_observations(request: Request, name: StudyName) -> Response:
 
 def _observations(data: bytes, settings: Settings) -> list[Observation]:
     if not body.looks_like_json(data):
-        return csv_import.read_observations(data, settings, MOST_OBSERVATIONS)
+        return importing.read_observations(data, settings, MOST_OBSERVATIONS)
     fields = body.parse_json(body.text_of(data), OBSERVATIONS_ROOM)
     known = body.validated(Observations, fields if isinstance(fields, dict) else {"observations": fields})
     return observations_of(known.observations, settings)

@@ -6,7 +6,8 @@ from contextlib import closing
 import pytest
 from sqlalchemy import text
 
-from app.api import answers, csv_export
+from app.api import answers
+from app.csv import exporting
 from app.db.migrate import open_database
 from app.studies import lifecycle, reading
 from app.studies.ask import Ask, ask
@@ -92,7 +93,7 @@ def test_an_export_holds_one_page_and_no_lock(database):
         add_history(opened, study)
         pages = reading.all_points(opened, study)
         listed = ([answers.of_listed_point(study.settings, row) for row in page] for page in pages)
-        chunks, lines = csv_export.lines(study.settings, listed), 0
+        chunks, lines = exporting.lines(study.settings, listed), 0
         tracemalloc.start()
         try:
             for _ in range(3):

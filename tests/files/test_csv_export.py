@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.api.csv_export import lines
-from app.api.csv_import import read_observations
+from app.csv.exporting import lines
+from app.csv.importing import read_observations
 from cartopt_client import Client, RefusedError
 from cartopt_core.settings import Settings
 

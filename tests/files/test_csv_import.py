@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from app.api.csv_import import read_observations
+from app.csv.importing import read_observations
 from app.studies.errors import Invalid, TooLarge
 from cartopt_core.settings import Settings
 

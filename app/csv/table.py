@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from app.api.csv_export import as_text
+from app.csv.exporting import as_text
 from app.studies.errors import Invalid, TooLarge
 from cartopt_client.text import quoted
 

@@ -3,9 +3,9 @@
 import math
 import re
 
-from app.api import csv_table
-from app.api.csv_export import constraint_columns
-from app.api.csv_numbers import Sheet
+from app.csv import table
+from app.csv.exporting import constraint_columns
+from app.csv.numbers import Sheet
 from app.studies.errors import Invalid, TooLarge
 from app.studies.observations import Observation
 from cartopt_client.text import decode, quoted
@@ -25,7 +25,7 @@ def read_observations(data: bytes, settings: Settings, limit: int) -> list[Obser
     fixed = {name: low for name, low, high in bounds if low == high}
     constraints = constraint_columns(settings)
     required = [*(name for name in space.names if name not in fixed), "value", *constraints]
-    header = csv_table.find_header(text, required, optional=[*fixed, "status"])
+    header = table.find_header(text, required, optional=[*fixed, "status"])
     _check_constraint_columns(header, constraints)
     lines, cells = _finished_rows(text, header, limit)
     sheet = Sheet(cells, header.separator)
@@ -56,13 +56,13 @@ def read_observations(data: bytes, settings: Settings, limit: int) -> list[Obser
     return [observation(index) for index in range(len(lines))]
 
 
-def _finished_rows(text: str, header: csv_table.Header, limit: int) -> tuple[list[int], dict[str, list[str]]]:
+def _finished_rows(text: str, header: table.Header, limit: int) -> tuple[list[int], dict[str, list[str]]]:
     """The rows' line numbers, and their cells column by column."""
     places = {name: found[0] for name, found in header.columns.items()}
     status_place = places.pop("status", None)
     lines: list[int] = []
     cells: dict[str, list[str]] = {name: [] for name in places}
-    for line, row in csv_table.rows(text, header):
+    for line, row in table.rows(text, header):
         if status_place is not None and not row[places["value"]].strip():
             status = row[status_place].strip().lower()
             if status in UNFINISHED:
@@ -77,7 +77,7 @@ def _finished_rows(text: str, header: csv_table.Header, limit: int) -> tuple[lis
     return lines, cells
 
 
-def _check_constraint_columns(header: csv_table.Header, constraints: list[str]) -> None:
+def _check_constraint_columns(header: table.Header, constraints: list[str]) -> None:
     """Ignoring a constraint's column would pass infeasible runs off as feasible."""
     for cell in header.cells:
         name = cell.strip().lower()

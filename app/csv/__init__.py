@@ -1,0 +1,1 @@
+"""Tables of results as CSV files: reading them and writing them."""
