@@ -61,7 +61,7 @@ class StudyFile:
     name: str
     fields: Json  # What the server is sent, but for the name and the observations.
     observations: list[Json]
-    tables: dict[str, bytes]  # CSV files of observations.
+    tables: list[tuple[str, bytes, Json]]  # CSV files of observations: path, content and `columns`.
     objective: Json
     policy: FailurePolicy
 
@@ -210,12 +210,20 @@ def _parameters(tables: Any, source: str) -> list[Json]:
     return parameters
 
 
-def _observations(given: Any, folder: Path) -> tuple[list[Json], dict[str, bytes]]:
+def _observations(given: Any, folder: Path) -> tuple[list[Json], list[tuple[str, bytes, Json]]]:
     entries = given if isinstance(given, list) else [given]
     if not all(isinstance(entry, str | dict) for entry in entries):
         raise ValueError('observations must be "runs.csv", or a list like [{ x = [1, 2], value = 0.5 }].')
-    tables = {entry: _read(folder / Path(entry).expanduser()) for entry in entries if isinstance(entry, str)}
-    return [entry for entry in entries if isinstance(entry, dict)], tables
+    results, tables = [], []
+    for entry in ({"file": each} if isinstance(each, str) else each for each in entries):
+        if not entry.keys() & {"file", "columns"}:
+            results.append(entry)
+            continue
+        path, columns = entry.get("file"), entry.get("columns", {})
+        if not isinstance(path, str) or not isinstance(columns, dict) or entry.keys() - {"file", "columns"}:
+            raise ValueError('observations: write { file = "runs.csv", columns = { value = "Mass" } }.')
+        tables.append((path, _read(folder / Path(path).expanduser()), columns))
+    return results, tables
 
 
 def _refuse_dates(value: Any, where: str) -> None:
