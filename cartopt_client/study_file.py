@@ -61,7 +61,7 @@ class StudyFile:
     name: str
     fields: Json  # What the server is sent, but for the name and the observations.
     observations: list[Json]
-    tables: list[tuple[str, bytes, Json]]  # CSV files of observations: path, content and `columns`.
+    tables: dict[str, tuple[bytes, Json]]  # CSV files of observations, each with its `columns`.
     objective: Json
     policy: FailurePolicy
 
@@ -210,11 +210,11 @@ def _parameters(tables: Any, source: str) -> list[Json]:
     return parameters
 
 
-def _observations(given: Any, folder: Path) -> tuple[list[Json], list[tuple[str, bytes, Json]]]:
+def _observations(given: Any, folder: Path) -> tuple[list[Json], dict[str, tuple[bytes, Json]]]:
     entries = given if isinstance(given, list) else [given]
     if not all(isinstance(entry, str | dict) for entry in entries):
         raise ValueError('observations must be "runs.csv", or a list like [{ x = [1, 2], value = 0.5 }].')
-    results, tables = [], []
+    results, tables = [], {}
     for entry in ({"file": each} if isinstance(each, str) else each for each in entries):
         if not entry.keys() & {"file", "columns"}:
             results.append(entry)
@@ -222,7 +222,7 @@ def _observations(given: Any, folder: Path) -> tuple[list[Json], list[tuple[str,
         path, columns = entry.get("file"), entry.get("columns", {})
         if not isinstance(path, str) or not isinstance(columns, dict) or entry.keys() - {"file", "columns"}:
             raise ValueError('observations: write { file = "runs.csv", columns = { value = "Mass" } }.')
-        tables.append((path, _read(folder / Path(path).expanduser()), columns))
+        tables[path] = _read(folder / Path(path).expanduser()), columns
     return results, tables
 
 
