@@ -61,7 +61,8 @@ class StudyFile:
     name: str
     fields: Json  # What the server is sent, but for the name and the observations.
     observations: list[Json]
-    tables: dict[str, tuple[bytes, Json]]  # CSV files of observations, each with its `columns`.
+    tables: dict[str, bytes]  # CSV files of observations.
+    columns: dict[str, Json]  # For each of those, the headings that the user chose.
     objective: Json
     policy: FailurePolicy
 
@@ -97,7 +98,7 @@ def read_study_file(path: Path) -> StudyFile:
             raise ValueError(f"constraints must be a whole number from 0 to {MOST_CONSTRAINTS}.")
         if "parameters" in fields:
             fields["parameters"] = _parameters(fields["parameters"], source)
-        observations, tables = _observations(fields.pop("observations", []), path.parent)
+        observations, tables, columns = _observations(fields.pop("observations", []), path.parent)
         _refuse_dates(fields | {"observations": observations}, "")
         name = fields.pop("name", _default_name(path))
         if not isinstance(name, str):
@@ -105,7 +106,7 @@ def read_study_file(path: Path) -> StudyFile:
         policy = FailurePolicy(**{key: objective[key] for key in POLICY_KEYS if key in objective})
     except (ValueError, CartoptError) as error:
         raise SetupError(f"{path}: {error}") from None
-    return StudyFile(path, name, fields, observations, tables, objective, policy)
+    return StudyFile(path, name, fields, observations, tables, columns, objective, policy)
 
 
 def _read(path: Path) -> bytes:
@@ -210,11 +211,11 @@ def _parameters(tables: Any, source: str) -> list[Json]:
     return parameters
 
 
-def _observations(given: Any, folder: Path) -> tuple[list[Json], dict[str, tuple[bytes, Json]]]:
+def _observations(given: Any, folder: Path) -> tuple[list[Json], dict[str, bytes], dict[str, Json]]:
     entries = given if isinstance(given, list) else [given]
     if not all(isinstance(entry, str | dict) for entry in entries):
         raise ValueError('observations must be "runs.csv", or a list like [{ x = [1, 2], value = 0.5 }].')
-    results, tables = [], {}
+    results, tables, chosen = [], {}, {}
     for entry in ({"file": each} if isinstance(each, str) else each for each in entries):
         if not entry.keys() & {"file", "columns"}:
             results.append(entry)
@@ -222,8 +223,8 @@ def _observations(given: Any, folder: Path) -> tuple[list[Json], dict[str, tuple
         path, columns = entry.get("file"), entry.get("columns", {})
         if not isinstance(path, str) or not isinstance(columns, dict) or entry.keys() - {"file", "columns"}:
             raise ValueError('observations: write { file = "runs.csv", columns = { value = "Mass" } }.')
-        tables[path] = _read(folder / Path(path).expanduser()), columns
-    return results, tables
+        tables[path], chosen[path] = _read(folder / Path(path).expanduser()), columns
+    return results, tables, chosen
 
 
 def _refuse_dates(value: Any, where: str) -> None:
