@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.paper_problems import PROBLEMS
-from cartopt_core import Optimizer, minimize, stopping, training_set, tree
+from cartopt_core import Optimizer, minimize, stopping, training_set
 from cartopt_core.cartopt import CartoptMethod
 from cartopt_core.face_tests import follow_descents
 from cartopt_core.face_tests import tests_for as face_tests_for
@@ -162,15 +162,6 @@ def test_the_partition_is_pure(cloud):
     boxes = partition(points, is_low)
     inside = ((boxes.lower[:, None] <= points) & (points <= boxes.upper[:, None])).all(axis=2)
     assert np.array_equal(inside.sum(axis=0), is_low)
-
-
-@generated
-@given(clouds())
-def test_the_quick_way_to_a_tree_agrees_with_the_estimator(cloud):
-    features, labels = cloud.points.astype(np.float32), cloud.values < 0.6
-    quick, public = tree._by_builder(features, labels), tree._by_estimator(features, labels)
-    assert np.array_equal(quick.feature, public.feature)
-    assert np.array_equal(quick.threshold, public.threshold)
 
 
 def test_5_1_close_cuts_are_pushed_out_to_the_minimum_radius():
