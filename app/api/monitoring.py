@@ -13,8 +13,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api import answers
 from app.api.context import call
-from app.db.database import Database
-from app.studies import reading
+from app.db.database import Database, DatabaseError, Unavailable
+from app.studies import failure_counts, reading
 
 router = APIRouter(tags=["Server"])
 
@@ -28,8 +28,12 @@ REQUESTS = Histogram(
 
 @router.get("/health", response_model=answers.Health)
 async def health(request: Request) -> Response:
-    """200 if the database answers and its schema is one that this release knows."""
-    await call(request, reading.check_database)
+    """200 if the database answers, takes writes, and has a schema that this release knows."""
+    try:
+        await call(request, reading.check_database)
+        await call(request, Database.check_writable)
+    except DatabaseError as error:
+        raise Unavailable(str(error)) from error  # to a load balancer, every cause means the same
     return JSONResponse(answers.Health(status="ok", version=request.app.version))
 
 
@@ -75,12 +79,14 @@ class _Studies(Collector):
         studies.add_metric(["running"], len(running))
         studies.add_metric(["finished"], finished)
         evaluations = CounterMetricFamily("cartopt_evaluations", "Done and failed points", labels=["study"])
-        failures = CounterMetricFamily("cartopt_failures", "Failed points", labels=["study"])
+        failures = CounterMetricFamily("cartopt_failures", "Points that ever failed", labels=["study"])
         leased = GaugeMetricFamily("cartopt_leased_points", "Points that are with workers", labels=["study"])
         best = GaugeMetricFamily("cartopt_best_value", "The best value so far", labels=["study"])
+        ever_failed = failure_counts.ever_failed(self.database)
         for study in running:
             evaluations.add_metric([study.name], study.evaluations)
-            failures.add_metric([study.name], study.failures)
+            if study.id in ever_failed:  # unless it has ended since
+                failures.add_metric([study.name], ever_failed[study.id])
             leased.add_metric([study.name], study.leased)
             if study.best:
                 best.add_metric([study.name], study.best.value)

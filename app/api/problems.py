@@ -13,7 +13,7 @@ from starlette.responses import Response
 from typing_extensions import TypedDict
 
 from app.api.body import describe
-from app.db.database import DatabaseError
+from app.db.database import DatabaseError, Unavailable
 from app.studies.errors import Conflict, Invalid, NotFound, Refused, TooLarge
 
 MEDIA_TYPE = "application/problem+json"
@@ -48,9 +48,12 @@ def for_error(error: Exception) -> Response:
             return problem(error.status_code, detail, error.headers)
         case ClientDisconnect():
             return problem(400, "body: the connection closed before its end.")
-        case DatabaseError():
+        case Unavailable():
             log.warning("%s", error)
             return problem(503, str(error), {"Retry-After": "1"})
+        case DatabaseError():  # not 503, which clients would repeat until their patience ends
+            log.error("%s", error)
+            return problem(500, str(error))
     return problem(500, "The server has a fault, which it has logged. The request is safe to repeat.")
 
 

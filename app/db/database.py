@@ -1,34 +1,23 @@
 """Connections and transactions, on SQLite and on PostgreSQL."""
 
-import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-import psutil
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
+from sqlalchemy.pool import ConnectionPoolEntry
 
+from app.db.errors import DRIVER_ERRORS, OUR_MISTAKES, DatabaseError, Unavailable, sqlstate, translate
+from app.db.location import is_on_network, parse_location, without_secrets
 from app.db.lock_file import LockFile
+
+__all__ = ["Database", "DatabaseError", "Unavailable", "parse_location"]
 
 BUSY_SECONDS = 30  # how long a request waits for a connection or a lock before it is refused
 CONNECTIONS = 5  # to PostgreSQL for reading, and as many for writing
-NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "lustre", "gpfs", "beegfs", "ceph", "afs", "9p", "fuse.")
-
-# No retry mends these. The driver's own come from prepared statements.
-_OUR_MISTAKES = (
-    *(exc.IntegrityError, exc.ProgrammingError, exc.DataError),
-    *(sqlite3.IntegrityError, sqlite3.ProgrammingError, sqlite3.DataError),
-)
-
-
-class DatabaseError(Exception):
-    """The database cannot be used, for the reason in the message."""
-
-
-class Unavailable(DatabaseError):
-    """The database is away, busy or full. The same request may work later."""
+READ_ONLY = "25006"  # PostgreSQL's SQLSTATE for a write on a read-only connection
 
 
 class Database:
@@ -39,6 +28,7 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self._back_since: float | None = None
         self._lock: LockFile | None = None
+        self._generation = 0  # connections of an earlier one are replaced
         self.reads_never_wait = False
         if self.is_sqlite:
             # SQLite up to 3.51.2 can corrupt its log when two connections write and checkpoint at once.
@@ -55,10 +45,10 @@ class Database:
             for engine in (self._reader, self._writer):
                 # A dead connection may be all that this process ever sees of an outage.
                 event.listen(engine, "invalidate", lambda *_: setattr(self, "_back_since", None))
+                event.listen(engine, "checkout", self._check_generation)
 
     def __str__(self) -> str:
-        """The location, without a password."""
-        return str(self.url.database if self.is_sqlite else self.url.difference_update_query(["password"]))
+        return without_secrets(self.url)
 
     @property
     def back_since(self) -> float:
@@ -78,10 +68,22 @@ class Database:
                 connection.connection.cursor().execute("BEGIN IMMEDIATE")
             yield connection
 
+    def check_writable(self) -> None:
+        """Raises Unavailable if PostgreSQL takes no writes, as a standby does. It waits for no writer."""
+        if self.is_sqlite:
+            return
+        for _ in range(2):  # a new connection may reach a new primary
+            with self.read() as connection:
+                if connection.exec_driver_sql("SHOW transaction_read_only").scalar() == "off":
+                    return
+            self._generation += 1
+        self._back_since = None
+        raise Unavailable("The database cannot be used: it is read-only")
+
     def refresh_statistics(self) -> None:
         """PostgreSQL does this itself only when a whole table has grown by a tenth. SQLite needs none."""
         if not self.is_sqlite:
-            with suppress(Unavailable), self.read() as connection:
+            with suppress(DatabaseError), self.read() as connection:
                 connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) points, leases, iterations")
 
     def close(self) -> None:
@@ -89,6 +91,10 @@ class Database:
         self._writer.dispose()
         if self._lock:
             self._lock.close()
+
+    def _check_generation(self, _: object, entry: ConnectionPoolEntry, __: object) -> None:
+        if entry.info.setdefault("generation", self._generation) != self._generation:
+            raise exc.DisconnectionError  # the pool then connects anew
 
     def _one_writer(self) -> AbstractContextManager[None]:
         return self._lock.held(BUSY_SECONDS) if self._lock else nullcontext()
@@ -98,13 +104,13 @@ class Database:
         try:
             yield
             self._back_since = self.back_since
-        except _OUR_MISTAKES:
+        except OUR_MISTAKES:
             raise
-        except (exc.DBAPIError, exc.TimeoutError, sqlite3.Error, OSError) as error:
+        except DRIVER_ERRORS as error:
             self._back_since = None
-            busy = isinstance(error, exc.TimeoutError | TimeoutError)
-            cause = "it is busy" if busy else str(getattr(error, "orig", error)).partition("\n")[0]
-            raise Unavailable(f"The database cannot be used: {cause}") from error
+            if sqlstate(getattr(error, "orig", error)) == READ_ONLY:
+                self._generation += 1  # after a failover, readers too are connected to the wrong server
+            raise translate(error) from error
 
     def _choose_journal(self) -> None:
         """The write-ahead log needs shared memory, which a network file system does not give."""
@@ -112,37 +118,6 @@ class Database:
         with self._outages(), self._writer.connect() as connection, self._one_writer():
             chosen = connection.exec_driver_sql(f"PRAGMA journal_mode = {journal}").scalar()
         self.reads_never_wait = chosen == "wal"
-
-
-def parse_location(location: str) -> URL:
-    if "://" not in location:
-        return _sqlite_url(location)
-    try:
-        url = make_url(location)
-    except (exc.ArgumentError, ValueError):
-        raise DatabaseError("The database URL is malformed: write postgresql://USER@HOST/NAME") from None
-    if url.get_backend_name() == "sqlite":
-        return _sqlite_url(url.database or "")
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
-    raise DatabaseError(f"{url.drivername} is not supported: give a file's path or a postgresql:// URL")
-
-
-def is_on_network(path: Path) -> bool:
-    mounts = [mount for mount in psutil.disk_partitions(all=True) if path.is_relative_to(mount.mountpoint)]
-    nearest = max(reversed(mounts), key=lambda mount: len(mount.mountpoint), default=None)
-    return nearest is not None and nearest.fstype.lower().startswith(NETWORK_FILE_SYSTEMS)
-
-
-def _sqlite_url(location: str) -> URL:
-    if location in ("", ":memory:"):
-        raise DatabaseError("The database must be a file, so that no result is lost: give a path")
-    path = Path(location).expanduser().resolve()
-    if path.is_dir():
-        raise DatabaseError(f"{path} is a folder: give the database a file name, such as cartopt.db")
-    if not path.parent.is_dir():
-        raise DatabaseError(f"The database's folder {path.parent} does not exist")
-    return URL.create("sqlite", database=str(path))
 
 
 def _engine(url: URL, on_connect: list[str], **options: Any) -> Engine:
@@ -175,14 +150,22 @@ def _postgresql_engine(url: URL, isolation: str) -> Engine:
         "SET enable_seqscan = off",
         "SET jit = off",  # which the penalty on the few scans left would set off
     ]
-    network = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 1000 * BUSY_SECONDS}
+    defaults = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 1000 * BUSY_SECONDS}
+    arguments: dict[str, object] = {name: value for name, value in defaults.items() if name not in url.query}
+    arguments["client_encoding"] = "utf8"
+    if "target_session_attrs" not in url.query and _has_several_hosts(url):
+        arguments["target_session_attrs"] = "read-write"
     try:
-        return _engine(
-            url,
-            settings,
-            pool_pre_ping=True,
-            isolation_level=isolation,
-            connect_args={name: value for name, value in network.items() if name not in url.query},
-        )
+        from app.db.encodings import allow_any_text
+
+        engine = _engine(url, settings, pool_pre_ping=True, isolation_level=isolation, connect_args=arguments)
     except ImportError:
         raise DatabaseError('PostgreSQL needs its driver: pip install "psycopg[binary]"') from None
+    except exc.ArgumentError:
+        raise DatabaseError("The database URL is malformed: give each host one port, as a number") from None
+    event.listen(engine, "connect", lambda connection, _: allow_any_text(connection))
+    return engine
+
+
+def _has_several_hosts(url: URL) -> bool:
+    return any("," in ",".join(url.normalized_query.get(name, ())) for name in ("host", "hostaddr"))

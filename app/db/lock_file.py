@@ -1,4 +1,8 @@
-"""The lock that lets one process at a time write to an SQLite file."""
+"""The lock that lets one process at a time write to an SQLite file.
+
+The library filelock is not used here, because it opens and closes the file for every lock. That took 210 µs
+in its version 4.7, against 4 µs for a file that stays open, and every ask and tell takes this lock.
+"""
 
 import sys
 import time
@@ -9,7 +13,7 @@ PAUSE = 0.002
 
 
 class LockFile:
-    """For one thread at a time. The file stays open: opening it for each write cost a tenth of a request."""
+    """For one thread at a time."""
 
     def __init__(self, path: str) -> None:
         self._file = open(path, "ab", buffering=0)  # noqa: SIM115

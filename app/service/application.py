@@ -27,7 +27,7 @@ def create_app(access: Access) -> FastAPI:
         app.include_router(routes.router)
     dashboard.install(app)
     problems.install(app)
-    app.add_middleware(Guard, access)
+    app.add_middleware(Guard, access=access)
     app.add_middleware(monitoring.Timing)
     app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
     return app

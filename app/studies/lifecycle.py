@@ -50,9 +50,9 @@ def create(
         | {"settings": json.dumps(settings.to_dict() | dict.fromkeys(GOALS))}
     )
     dialect = sqlite if database.is_sqlite else postgresql
-    insert = dialect.insert(studies).on_conflict_do_nothing().returning(studies.c.id)
+    insert = dialect.insert(studies).on_conflict_do_nothing()
     with database.write() as connection:
-        is_new = connection.scalar(insert, row) is not None
+        is_new = connection.execute(insert, row, execution_options={"preserve_rowcount": True}).rowcount == 1
         with saving(connection, name) as study:
             if is_new:
                 observations.add(connection, study, results)

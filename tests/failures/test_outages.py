@@ -1,4 +1,4 @@
-"""A database that is full, or away."""
+"""A database that is full, away, or damaged."""
 
 import os
 import shutil
@@ -8,7 +8,9 @@ from contextlib import closing, suppress
 import psutil
 import psycopg
 import pytest
+from sqlalchemy import text
 
+from app.db.database import Database, DatabaseError, Unavailable
 from app.db.migrate import open_database
 from tests.failures.clients import STUDIES, check_books, get, points_of, post, result_for
 from tests.processes import wait_until
@@ -136,3 +138,22 @@ def test_an_outage_that_only_another_replica_saw_spares_leases_too(postgres_data
         with database.write():
             pass
         assert database.back_since > before
+
+
+def test_a_permanent_error_is_not_answered_as_an_outage(start_server, database):
+    server = start_server(database)
+    post(server, "", name="s", x0=[1, 1])
+    with closing(Database(database)) as opened, opened.write() as connection:
+        connection.execute(text("DROP TABLE leases"))
+        connection.execute(text("UPDATE cartopt_version SET version_num = '9999'"))
+    answer = server.http.post(f"{STUDIES}/s/ask", json={})
+    assert answer.status_code == 500 and "Retry-After" not in answer.headers
+    assert "leases" in answer.json()["detail"] and "Traceback" not in server.log()
+    assert server.http.get("/health").status_code == 503
+
+
+def test_a_file_that_is_no_database_is_not_an_outage(tmp_path):
+    (tmp_path / "notes.db").write_text("Some notes.\n" * 100)
+    with pytest.raises(DatabaseError, match="not a database") as refusal:
+        open_database(str(tmp_path / "notes.db"))
+    assert not isinstance(refusal.value, Unavailable)

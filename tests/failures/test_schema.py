@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import closing
+from pathlib import PureWindowsPath
 from types import SimpleNamespace
 
 import psutil
@@ -11,6 +12,7 @@ from alembic.migration import MigrationContext
 from sqlalchemy import inspect, text
 
 from app.db.database import Database, DatabaseError
+from app.db.location import is_on_network
 from app.db.lock_file import LockFile
 from app.db.migrate import REVISIONS, VERSION_TABLE, open_database
 from app.db.tables import metadata
@@ -92,7 +94,9 @@ def test_the_journal_suits_the_file_system_and_is_synced(tmp_path, monkeypatch, 
     path = tmp_path / "cartopt.db"
     open_database(str(path)).close()  # a file that was made on a local disk, and then moved
     mounts = {"/": "ext4", str(tmp_path.resolve()): file_system, f"{tmp_path.resolve()}-2": "nfs"}
-    partitions = [SimpleNamespace(mountpoint=folder, fstype=kind) for folder, kind in mounts.items()]
+    partitions = [
+        SimpleNamespace(mountpoint=folder, fstype=kind, opts="rw") for folder, kind in mounts.items()
+    ]
     monkeypatch.setattr(psutil, "disk_partitions", lambda all: partitions)
 
     with closing(open_database(str(path))) as database:
@@ -104,3 +108,21 @@ def test_the_journal_suits_the_file_system_and_is_synced(tmp_path, monkeypatch, 
         with database.write() as connection:
             assert connection.scalar(text("PRAGMA synchronous")) >= 2  # FULL
         assert (tmp_path / "cartopt.db-shm").exists() == (journal == "wal")
+
+
+@pytest.mark.parametrize(
+    ("path", "expected"),
+    [
+        (r"C:\work\cartopt.db", False),
+        (r"\\?\C:\work\cartopt.db", False),
+        (r"z:\work\cartopt.db", True),
+        (r"\\?\Z:\work\cartopt.db", True),
+        (r"\\server\share\cartopt.db", True),
+        (r"\\?\UNC\server\share\cartopt.db", True),
+    ],
+)
+def test_a_windows_network_drive_is_recognised(monkeypatch, path, expected):
+    drives = {"C:\\": "rw,fixed", "Z:\\": "rw,remote"}
+    partitions = [SimpleNamespace(mountpoint=root, fstype="NTFS", opts=opts) for root, opts in drives.items()]
+    monkeypatch.setattr(psutil, "disk_partitions", lambda all: partitions)
+    assert is_on_network(PureWindowsPath(path)) == expected
