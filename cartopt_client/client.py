@@ -1,16 +1,18 @@
 """The HTTP API as Python objects."""
 
+import logging
 import os
 import secrets
-import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields as dataclass_fields
+from numbers import Integral
 from typing import IO, Any, Self
 from urllib.parse import quote
 
 from cartopt_client.connection import Connection
 from cartopt_client.errors import RefusedError
 from cartopt_client.evaluation import Point
+from cartopt_client.worker_names import worker_name
 
 Json = dict[str, Any]
 
@@ -18,6 +20,8 @@ STUDIES = "/v1/studies"
 WAIT_SECONDS = 20.0
 _NOT_GIVEN: Any = object()
 _POINT_FIELDS = [field.name for field in dataclass_fields(Point)]
+
+log = logging.getLogger(__name__)
 
 
 class Batch(list[Point]):
@@ -72,6 +76,7 @@ class Study:
     def __init__(self, connection: Connection, name: str) -> None:
         self.name = name
         self._connection = connection
+        self._asked_as: dict[int, str] = {}  # The worker's name for each point that has no value yet.
         # Dots are escaped too, or the name ".." would climb out of the path.
         self._path = f"{STUDIES}/{quote(name, safe='', errors='replace').replace('.', '%2E')}"
 
@@ -104,7 +109,9 @@ class Study:
         while True:
             answer = self._post("ask", body)
             if answer["status"] != "wait" or wait is not None:
-                return Batch(map(as_point, answer["points"]), answer["status"])
+                points = [as_point(fields, body["worker"]) for fields in answer["points"]]
+                self._asked_as.update((point.id, body["worker"]) for point in points)
+                return Batch(points, answer["status"])
 
     def tell(
         self,
@@ -125,15 +132,26 @@ class Study:
             raise TypeError('Tell one point and its value, or a list of results: [{"id": 7, "value": 0.25}].')
         else:
             results = [dict(point)] if isinstance(point, Mapping) else [dict(each) for each in point]
-        return self._post("tell", _given(results=results, worker=worker))
+        for each in results:
+            # Without a name, a repeated error would end the lease of the worker that has the point by then.
+            holder = worker or self._holder(point if isinstance(point, Point) else each.get("id"))
+            if holder and not each.get("worker"):
+                each["worker"] = holder
+        answer = self._post("tell", {"results": results})
+        for each in results:
+            if "value" in each and isinstance(each["id"], Integral):
+                self._asked_as.pop(int(each["id"]), None)
+        for warning in answer.get("warnings", ()):
+            log.warning("%s", warning)
+        return answer
 
     def heartbeat(self, points: Iterable[Point | int], *, worker: str | None = None) -> Json:
         """Extend the leases of these points: `{extended, lost}`."""
-        return self._post("heartbeat", _given(ids=[_id(point) for point in points], worker=worker))
+        return self._post_as_holders("heartbeat", points, worker)
 
     def release(self, points: Iterable[Point | int], *, worker: str | None = None) -> Json:
         """Give these points back without using up an attempt: `{released, lost}`."""
-        return self._post("release", _given(ids=[_id(point) for point in points], worker=worker))
+        return self._post_as_holders("release", points, worker)
 
     def state(self) -> Json:
         """The training set, reflection and level set from which the open batch was drawn."""
@@ -191,6 +209,23 @@ class Study:
         optimize(self, function, workers, timeout_seconds, on_failure, max_failures)
         return self.read()
 
+    def _holder(self, point: object) -> str | None:
+        """The worker whose lease came with this point, or with this id, if that is known."""
+        if isinstance(point, Point):
+            return vars(point).get("worker") or self._asked_as.get(point.id)
+        return self._asked_as.get(int(point)) if isinstance(point, Integral) else None
+
+    def _post_as_holders(self, action: str, points: Iterable[Point | int], worker: str | None) -> Json:
+        """One request for each worker that these points came to, and the answers' lists joined."""
+        groups: dict[str | None, list[int]] = {}
+        for point in points:
+            groups.setdefault(worker or self._holder(point), []).append(_id(point))
+        answers = [
+            self._post(action, _given(ids=ids, worker=holder))
+            for holder, ids in (groups or {worker: []}).items()
+        ]
+        return {key: sorted(id for answer in answers for id in answer[key]) for key in answers[0]}
+
     def _post(self, action: str, body: Json | bytes) -> Json:
         answer: Json = self._connection.request("POST", f"{self._path}/{action}", body)
         return answer
@@ -207,13 +242,9 @@ def listed_point(study: Study, point_id: int) -> Json | None:
     return points[0] if points and points[0]["id"] == point_id else None
 
 
-def worker_name() -> str:
-    return f"{socket.gethostname()}:{os.getpid()}"
-
-
-def as_point(fields: Mapping[str, Any]) -> Point:
+def as_point(fields: Mapping[str, Any], worker: str | None = None) -> Point:
     """A point from an answer, which may hold fields that a later release has added."""
-    return Point(**{name: fields[name] for name in _POINT_FIELDS if name in fields})
+    return Point(**{name: fields[name] for name in _POINT_FIELDS if name in fields}, worker=worker)
 
 
 def _id(point: Point | int) -> int:

@@ -1,9 +1,9 @@
 """Requests to one server: the address, the token, retries, and errors in words."""
 
 import copy
-import ipaddress
 import json
 import random
+import ssl
 import time
 from collections.abc import Iterator, Mapping
 from typing import IO, Any
@@ -11,6 +11,7 @@ from typing import IO, Any
 import httpx
 
 from cartopt_client.errors import CartoptError, RefusedError, UnavailableError
+from cartopt_client.proxies import errors_of, proxy_for
 
 # After an outage the server spares running leases for ten seconds, so a pause must stay well below that.
 LONGEST_PAUSE = 4.0
@@ -20,6 +21,8 @@ FIRST_CONTACT_SECONDS = 1.0
 ATTEMPTS_AFTER_A_FAULT = 5
 CONNECT_SECONDS = 10.0
 ANSWER_SECONDS = 120.0
+# OpenSSL's codes for the checks of RFC 5280 that Python makes from 3.13 on (VERIFY_X509_STRICT).
+STRICT_CHECKS = range(78, 95)
 
 
 def pauses() -> Iterator[float]:
@@ -38,13 +41,15 @@ class Connection:
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
         self._retry_seconds = retry_seconds
         self._has_answered = False
-        direct = httpx.HTTPTransport(verify=address.scheme == "https") if _is_loopback(address.host) else None
+        proxy = proxy_for(address)
+        self._route = f"{self.url} through the proxy {proxy.netloc.decode()}" if proxy else self.url
+        self._network_errors: tuple[type[Exception], ...] = (httpx.RequestError, *errors_of(proxy))
         self._http = httpx.Client(
             base_url=self.url,
             auth=(address.username, address.password) if address.userinfo and not token else None,
             headers=_authorization(token),
             timeout=httpx.Timeout(ANSWER_SECONDS, connect=CONNECT_SECONDS),
-            transport=direct,  # With a transport of its own, httpx ignores the environment's proxies.
+            transport=_transport(address, proxy),  # Given one, httpx ignores the environment's proxies.
         )
 
     def close(self) -> None:
@@ -107,8 +112,8 @@ class Connection:
             response = self._http.send(request, stream=stream)
             if not response.is_success:
                 response.read()
-        except httpx.RequestError as error:
-            raise UnavailableError(f"Cannot reach {self.url}: {str(error) or type(error).__name__}") from None
+        except self._network_errors as error:
+            raise UnavailableError(f"Cannot reach {self._route}: {_reason(error)}") from None
         detail = None if response.is_success else _problem_detail(response)
         if response.is_success or detail:
             self._has_answered = True
@@ -139,11 +144,32 @@ def _parse_address(url: str) -> httpx.URL:
     return address
 
 
-def _is_loopback(host: str) -> bool:
+def _transport(address: httpx.URL, proxy: httpx.URL | None) -> httpx.HTTPTransport:
     try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+        # Loading the certificates takes time, and plain HTTP needs none.
+        return httpx.HTTPTransport(verify=address.scheme == "https" or proxy is not None, proxy=proxy)
+    except OSError as error:
+        raise CartoptError(f"Cannot load the certificates: {error}. Check SSL_CERT_FILE.") from None
+
+
+def _reason(error: Exception) -> str:
+    cause: BaseException | None = error
+    while cause and not isinstance(cause, ssl.SSLCertVerificationError):
+        cause = cause.__cause__ or cause.__context__
+    if not isinstance(cause, ssl.SSLCertVerificationError):
+        return str(error) or type(error).__name__
+    if cause.verify_code in STRICT_CHECKS:
+        advice = (
+            "Python 3.13 and later check certificates strictly, and refuse an authority made by a plain "
+            "`openssl req -x509`. Make it again with `-addext keyUsage=critical,keyCertSign,cRLSign`: "
+            'see "TLS" in docs/server.md.'
+        )
+    else:
+        advice = (
+            "It must be in date and name this host. If it is from your own authority, "
+            "set SSL_CERT_FILE to the authority's certificate."
+        )
+    return f"the certificate was refused ({cause.verify_message.rstrip('.')}). {advice}"
 
 
 def _authorization(token: str | None) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """What every way of evaluating a point takes and gives."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import InitVar, dataclass, field
 from numbers import Real
 
 from cartopt_client.errors import CartoptError
@@ -21,6 +21,21 @@ class Point:
     kind: str = "sample"
     iteration: int = 0
     lease_expires_at: str | None = None
+    # Whose lease it came with. It is no field, so `asdict`, `==` and `repr` leave it out.
+    worker: InitVar[str | None] = None
+
+    def __post_init__(self, worker: str | None) -> None:
+        if worker is not None:
+            vars(self)["worker"] = worker
+
+
+@dataclass(frozen=True)
+class Note:
+    """A message for the person who runs the worker. The worker shows only the first note on each topic."""
+
+    topic: str
+    text: str
+    is_warning: bool = True
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,9 @@ class Outcome:
     value: float | None = None
     constraints: tuple[float, ...] = ()
     error: str | None = None
+    notes: tuple[Note, ...] = field(default=(), compare=False)
+    # The parameters that the program got with another value than the point's, because a format rounded them.
+    ran_at: Mapping[str, float] = field(default_factory=dict, compare=False)
 
 
 Objective = Callable[[Point], Outcome]

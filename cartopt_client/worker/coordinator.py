@@ -16,16 +16,17 @@ from queue import Empty, SimpleQueue
 from typing import TypeVar
 from uuid import uuid4
 
-from cartopt_client.client import WAIT_SECONDS, Batch, Json, Study, worker_name
+from cartopt_client.client import WAIT_SECONDS, Batch, Json, Study
 from cartopt_client.evaluation import Outcome, Point, SetupError
 from cartopt_client.worker.courier import Courier
 from cartopt_client.worker.interruption import Interrupted, catching_signals
-from cartopt_client.worker.leases import LEASE_SECONDS, keep_renewing, release_orphans
-from cartopt_client.worker.link import Link, identity
+from cartopt_client.worker.leases import release_orphans
+from cartopt_client.worker.link import LEASE_SECONDS, Link, identity
 from cartopt_client.worker.policy import FailurePolicy, fault, success
 from cartopt_client.worker.pool import Pool
 from cartopt_client.worker.probation import Probation, seek_control
 from cartopt_client.worker.spool import Spool
+from cartopt_client.worker_names import worker_name
 
 T = TypeVar("T")
 
@@ -61,7 +62,7 @@ class Coordinator:
         self._config: Json = current["config"]
         self._name = worker_name()
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._link = Link(study, current)
+        self._link = Link(study, current, self._name)
         self._spool = Spool(folder, identity(current))
         self._probation = Probation(policy.max_failures)
         self._running: set[int] = set()
@@ -77,7 +78,7 @@ class Coordinator:
         """Returns when the study has finished. Raises Interrupted after a signal."""
         self._pool = open_pool()
         self._courier = Courier(self._link, self._spool, self._name, partial(self._post, self._told))
-        keep_renewing(self._link, self._name, self._config["lease_seconds"] or LEASE_SECONDS, self._leases)
+        self._link.keep_renewing(self._leases)
         with catching_signals(self._interrupt):
             try:
                 while self._signal is None and (self._wants_points or self._running or self._courier.is_busy):

@@ -1,4 +1,4 @@
-"""The worker's line to its study, which outlasts outages and never leads to another study."""
+"""The worker's line to its study, which outlasts outages, keeps its leases and leads to no other study."""
 
 import logging
 import threading
@@ -9,12 +9,14 @@ from typing import TypeVar
 
 from cartopt_client.client import Json, Study, without_retries
 from cartopt_client.connection import pauses
-from cartopt_client.errors import CartoptError, UnavailableError
+from cartopt_client.errors import CartoptError, RefusedError, UnavailableError
 
 T = TypeVar("T")
 
 # No server can be replaced by one with another database in less time than this.
 TRUST_SECONDS = 0.5
+# Short, so that the points of a worker that is killed are soon offered again.
+LEASE_SECONDS = 30.0
 
 log = logging.getLogger(__name__)
 
@@ -27,36 +29,75 @@ def identity(study: Json) -> Json:
 class Link:
     """Safe to share between threads."""
 
-    def __init__(self, study: Study, current: Json) -> None:
+    def __init__(self, study: Study, current: Json, worker: str) -> None:
         self._study = without_retries(study)
         self._identity = identity(current)
         self._trusted_until = 0.0
         self._down = threading.Lock()
+        self._worker = worker
+        self._leases: Callable[[], set[int]] = set
+        self._renew_seconds = min(current["config"]["lease_seconds"] or LEASE_SECONDS, LEASE_SECONDS) / 4
+        self._renewed_at = time.time()  # The monotonic clock stands still while a machine sleeps.
         self.closing = threading.Event()
+
+    def keep_renewing(self, leases: Callable[[], set[int]]) -> None:
+        """Renew the leases on these points from a thread, until the link closes.
+
+        A point whose lease is lost all the same is still evaluated to its end: a late value counts.
+        """
+        self._leases = leases
+
+        def renew() -> None:
+            while not self.closing.wait(self._renew_seconds):
+                with suppress(CartoptError):  # The next ask or tell meets the same error, and reports it.
+                    self._repeat(self._renew)
+
+        threading.Thread(target=renew, name="cartopt-leases", daemon=True).start()
 
     def call(self, request: Callable[[Study], T]) -> T:
         """Repeat `request` until it is answered or, once `closing` is set, has failed one last time."""
+
+        def attempt() -> T:
+            # Reading the study, or asking, ends the leases that have run out. Until then they can be renewed.
+            if abs(time.time() - self._renewed_at) > 2 * self._renew_seconds:
+                with suppress(RefusedError):
+                    self._renew()
+            if time.monotonic() > self._trusted_until:
+                self._check(self._study.read())
+            answer = request(self._study)
+            self._note_answer()
+            return answer
+
+        return self._repeat(attempt)
+
+    def read(self) -> Json:
+        return self._check(self.call(Study.read))
+
+    def _renew(self) -> None:
+        """This needs no check of the study: in another one, this worker's name holds no lease."""
+        began = time.time()
+        if ids := self._leases():
+            self._study.heartbeat(ids, worker=self._worker)
+            self._note_answer()
+        self._renewed_at = began
+
+    def _repeat(self, attempt: Callable[[], T]) -> T:
         waits = pauses()
         while True:
             try:
-                if time.monotonic() > self._trusted_until:
-                    self._check(self._study.read())
-                answer = request(self._study)
+                return attempt()
             except UnavailableError as error:
-                self._trusted_until = 0.0
+                self._trusted_until = self._renewed_at = 0.0
                 if self.closing.is_set():
                     raise
                 if self._down.acquire(blocking=False):
                     log.warning("%s. Trying again; results are kept meanwhile.", str(error).rstrip("."))
                 self.closing.wait(next(waits))
-            else:
-                with suppress(RuntimeError):  # It was not down, or another thread has said so.
-                    self._down.release()
-                    log.warning("The server answers again.")
-                return answer
 
-    def read(self) -> Json:
-        return self._check(self.call(Study.read))
+    def _note_answer(self) -> None:
+        with suppress(RuntimeError):  # It was not down, or another thread has said so.
+            self._down.release()
+            log.warning("The server answers again.")
 
     def _check(self, study: Json) -> Json:
         if identity(study) != self._identity:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from cartopt_client.client import Json
+from cartopt_client.escapes import for_display
 from cartopt_client.evaluation import Outcome, SetupError
 
 LONGEST_ERROR = 4000
@@ -34,7 +35,7 @@ def check_count(name: str, count: object) -> None:
 def fault(outcome: Outcome, config: Json) -> str | None:
     """Why this outcome is a failure, if it is one. That includes what the server would refuse."""
     if outcome.error is not None or outcome.value is None:
-        return outcome.error or "The objective gave no value."
+        return for_display(outcome.error or "") or "The objective gave no value."
     if outcome.value == -math.inf and config["direction"] == "minimize":
         return "The objective gave minus infinity, which cannot be minimized."
     given, expected = len(outcome.constraints), config["constraints"]

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from subprocess import TimeoutExpired
 
 from cartopt_client.evaluation import Outcome, Point, SetupError
-from cartopt_client.worker.reaper import Reaper, end_families, start_module
+from cartopt_client.worker.reaper import Reaper, end_families, start_module, start_time
 
 
 class EvaluationProcess:
@@ -21,7 +21,8 @@ class EvaluationProcess:
         self._ended = False
         self._process = start_module("evaluator")
         self.pid = self._process.pid
-        reaper.watch(self.pid)
+        self._started = start_time(self.pid)
+        reaper.watch(self.pid, self._started)
 
     @property
     def is_usable(self) -> bool:
@@ -58,7 +59,7 @@ class EvaluationProcess:
             living = [process for process in processes if not process._ended]
             for process in living:
                 process._ended = True
-            end_families({process.pid for process in living})
+            end_families({process.pid: process._started for process in living})
             for process in living:
                 process._process.wait()
                 process._reaper.forget(process.pid)

@@ -5,12 +5,13 @@ every evaluation process that it was told of. A thread inside each could not do 
 is stuck in compiled code may never let it run.
 """
 
+import math
 import os
 import subprocess
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -38,34 +39,51 @@ class Reaper:
     def __init__(self) -> None:
         self._process = start_module("reaper")
 
-    def watch(self, pid: int) -> None:
-        self._send(pid)
+    def watch(self, pid: int, started: float) -> None:
+        self._send(pid, started)
 
     def forget(self, pid: int) -> None:
-        self._send(-pid)
+        self._send(-pid, 0)
 
     def close(self) -> None:
         self._process.kill()
         self._process.communicate()
 
-    def _send(self, number: int) -> None:
+    def _send(self, number: int, started: float) -> None:
         assert self._process.stdin
         with suppress(OSError):  # A batch system signals every process of a job, the reaper included.
-            os.write(self._process.stdin.fileno(), b"%d\n" % number)
+            os.write(self._process.stdin.fileno(), f"{number} {started!r}\n".encode())
 
 
 def main() -> None:
-    watched = set()
-    for number in map(int, sys.stdin):
-        if number > 0:
-            watched.add(number)
+    watched = {}
+    for number, started in map(str.split, sys.stdin):
+        if int(number) > 0:
+            watched[int(number)] = float(started)
         else:
-            watched.discard(-number)
+            watched.pop(-int(number), None)
     end_families(watched)
 
 
-def end_families(leaders: Collection[int]) -> None:
-    """Ask these processes and their offspring to end, and kill those that do not."""
+def start_time(pid: int) -> float:
+    """When a process started, on Windows. Infinite if that is unknown.
+
+    There a process keeps the id of its parent after the parent's death, and the id is soon given to another
+    process. Other systems give an orphan a new parent, so they need no times, and get 0 for all.
+    """
+    if sys.platform == "win32":
+        import psutil
+
+        try:
+            return psutil.Process(pid).create_time()
+        except psutil.Error:
+            return math.inf
+    else:
+        return 0.0
+
+
+def end_families(leaders: Mapping[int, float]) -> None:
+    """Ask these processes and their offspring to end, and kill those that do not. Each has its start time."""
     import psutil
 
     family = _family(leaders)
@@ -89,7 +107,7 @@ def is_alive(pid: int) -> bool:
         return not isinstance(error, psutil.NoSuchProcess)
 
 
-def _family(leaders: Collection[int]) -> "list[psutil.Process]":
+def _family(leaders: Mapping[int, float]) -> "list[psutil.Process]":
     """The leaders first, so that none of them reports the death of its simulator as a result."""
     import psutil
 
@@ -101,10 +119,15 @@ def _family(leaders: Collection[int]) -> "list[psutil.Process]":
         with suppress(psutil.Error):
             everyone[pid] = psutil.Process(pid)
             children[everyone[pid].ppid()].append(pid)
-    pids = [*leaders, *(pid for pid in everyone if _session(pid) in leaders)]
-    for pid in pids:  # The list grows by each generation in turn.
-        pids += children.pop(pid, [])
-    return [everyone[pid] for pid in dict.fromkeys(pids) if pid in everyone]
+    started = {pid: start_time(pid) for pid in everyone}
+    family = [*leaders.items(), *((pid, started[pid]) for pid in everyone if _session(pid) in leaders)]
+    for pid, since in family:  # The list grows by each generation in turn.
+        # If another process has this id by now, those that started after it are its children.
+        until = math.inf if started.get(pid, since) == since else started[pid]
+        family += [
+            (child, started[child]) for child in children.pop(pid, []) if since <= started[child] < until
+        ]
+    return [everyone[pid] for pid, since in dict(family).items() if started.get(pid) == since < math.inf]
 
 
 def _session(pid: int) -> int | None:

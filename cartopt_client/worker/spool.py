@@ -23,6 +23,10 @@ class Spool:
         self.folder = folder / ".cartopt" / "undelivered" / str(identity["name"])
         self._identity = identity
 
+    @property
+    def has_results(self) -> bool:
+        return any(self.read())
+
     def write(self, result: Json, params: Json) -> Path:
         """After a crash or a power cut the file is either whole or absent."""
         created = [folder for folder in (self.folder, *self.folder.parents) if not folder.exists()]
