@@ -81,6 +81,7 @@ class Receipt(TypedDict):
     accepted: int
     duplicates: int
     study: Study
+    warnings: NotRequired[list[str]]
 
 
 class Imported(TypedDict):

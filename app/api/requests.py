@@ -29,6 +29,8 @@ from app.studies.leases import LONGEST_SECONDS
 from app.studies.observations import Observation
 from app.studies.study import NAME
 from app.studies.tell import Told
+from app.studies.told_point import ToldPoint
+from cartopt_client.escapes import without_escapes
 from cartopt_core.settings import Settings
 
 MOST_VARIABLES = 200
@@ -167,13 +169,15 @@ class Result(Fields):
     """A `value`; an `error`, to have the point tried again; or a null value and an error: a final failure."""
 
     # A client may send the point back with its value added.
-    ignored: ClassVar[tuple[str, ...]] = ("x", "params", "kind", "iteration", "lease_expires_at")
+    ignored: ClassVar[tuple[str, ...]] = ("kind", "iteration", "lease_expires_at")
 
     id: Id
     value: Value = Field(default_factory=lambda: math.nan)
     constraints: ConstraintValues = Field(default_factory=list)
     error: ErrorText | None = None
     worker: Label | None = None
+    x: Any = Field(None, description="Not stored. The answer warns if it is not the point's.")
+    params: Any = Field(None, description="As `x`.")
 
     @model_validator(mode="after")
     def _needs_value_or_error(self) -> Self:
@@ -183,7 +187,9 @@ class Result(Fields):
 
     def told(self, worker: str | None = None) -> Told:
         value = self.value if "value" in self.model_fields_set else None
-        return Told(self.id, value, self.constraints, self.error, self.worker or worker)
+        error = self.error and (without_escapes(self.error) or "No reason was given.")
+        point = None if self.x is None and self.params is None else ToldPoint(self.id, self.x, self.params)
+        return Told(self.id, value, self.constraints, error, self.worker or worker, point)
 
 
 class Results(Fields):

@@ -76,13 +76,14 @@ async def ask_for_points(request: Request, name: StudyName) -> Response:
 )
 async def tell_results(request: Request, name: StudyName) -> Response:
     """A 200 means that all the results are on disk. A point's first value stands, so retrying is safe."""
-    study, accepted, duplicates = await call(
+    study, accepted, duplicates, warnings = await call(
         request, tell, name, await body.read(request, RESULTS_ROOM, _told)
     )
     waiting_room(request).notice(study)
-    return JSONResponse(
-        answers.Receipt(accepted=accepted, duplicates=duplicates, study=answers.of_study(study))
-    )
+    receipt = answers.Receipt(accepted=accepted, duplicates=duplicates, study=answers.of_study(study))
+    if warnings:
+        receipt["warnings"] = warnings
+    return JSONResponse(receipt)
 
 
 @router.post("/{name}/heartbeat", response_model=answers.Extended, openapi_extra=TAKES_IDS)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from app.db.database import Database
 from app.db.tables import pack, unpack
-from app.studies import leases, points, values
+from app.studies import leases, points, told_point, values
 from app.studies.errors import Conflict, NotFound
 from app.studies.points import PointRow
 from app.studies.study import Study, locked
@@ -25,6 +25,7 @@ class Told(NamedTuple):
     constraints: Sequence[float] = ()
     error: str | None = None
     worker: str | None = None
+    point: told_point.ToldPoint | None = None
 
     @property
     def status(self) -> str:
@@ -36,12 +37,14 @@ class Receipt(NamedTuple):
     study: Study
     accepted: int
     duplicates: int
+    warnings: list[str]
 
 
 def tell(database: Database, name: str, results: Sequence[Told]) -> Receipt:
     with locked(database, name) as (connection, study):
         accepted = _store(connection, study, results)
-    return Receipt(try_turn(database, study), accepted, len(results) - accepted)
+        warnings = told_point.warnings(connection, study, [told.point for told in results if told.point])
+    return Receipt(try_turn(database, study), accepted, len(results) - accepted, warnings)
 
 
 def _store(connection: Connection, study: Study, results: Sequence[Told]) -> int:
