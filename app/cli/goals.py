@@ -10,10 +10,13 @@ GOALS = ("max_evaluations", "target")
 log = logging.getLogger(__name__)
 
 
-def update_goals(study: Study, current: Json, fields: Json, is_whole: bool) -> None:
+def update_goals(study: Study, current: Json, fields: Json, is_whole: bool, may_change: bool) -> None:
+    """With `may_change`, a running study takes a smaller budget and an easier target too."""
     config = current["config"]
     differing = {goal: fields[goal] for goal in GOALS if fields.get(goal) not in (None, config[goal])}
     taken = _taken(differing, current, removed=[goal for goal in GOALS if is_whole and goal not in fields])
+    if may_change and current["status"] == "running":
+        taken |= differing
     if kept := {goal: config[goal] for goal in differing if goal not in taken}:
         log.info("Study %s goes by its own %s; `cartopt resume` can change that.", study.name, _words(kept))
     if not taken:

@@ -1,17 +1,18 @@
 """Finding the study that a study file stands for: creating it, or going on with it."""
 
 import logging
-import re
 from collections.abc import Callable
 from functools import partial
 
 from app.cli.goals import GOALS, update_goals
+from app.cli.naming import choose_run
 from cartopt_client import CartoptError, Client, RefusedError, Study
 from cartopt_client.client import Json
 from cartopt_client.study_file import Evaluation, StudyFile
+from cartopt_client.worker.leases import release_orphans
+from cartopt_client.worker.link import identity
+from cartopt_client.worker.spool import Spool
 
-# Unlike "filter-2", this is not a name that another study file is likely to have.
-NUMBERED = "{:.88}.run-{}"
 COUNTS = ("added", "known", "outside")
 
 log = logging.getLogger(__name__)
@@ -22,7 +23,7 @@ def join(client: Client, file: StudyFile, *, fresh: bool, is_whole: bool) -> tup
 
     A worker's file need not: the study may have been created elsewhere, with more settings.
     """
-    name, earlier = _choose(client, file.name, fresh)
+    name, earlier = choose_run(client.studies(), file.name, fresh)
     fields = dict(file.fields)
     if not fields.keys() & {"x0", "parameters"}:
         if not earlier:
@@ -34,17 +35,29 @@ def join(client: Client, file: StudyFile, *, fresh: bool, is_whole: bool) -> tup
         fields["constraints"] = evaluation.constraints
     if not earlier and file.observations:
         fields["observations"] = file.observations
+    may_change = bool(
+        earlier
+        and is_whole
+        and file.fields.keys() & {"x0", "parameters"}
+        and _has_no_result(client.study(name), earlier, file)
+    )
+
+    def on_change(keys: str) -> tuple[Study, Evaluation]:
+        if not may_change:
+            raise _changed(file, name, keys) from None
+        return _take_change(client, file, name, keys)
+
     try:
         study = client.create_study(name=name, **fields)
     except RefusedError as refusal:
         if refusal.status == 409:
-            raise _changed(file, name, str(refusal).partition(":")[0]) from None
+            return on_change(str(refusal).partition(":")[0])
         raise CartoptError(f"{file.path}: {refusal}" if refusal.status in (413, 422) else refusal) from None
 
     if earlier:
         if is_whole and (dropped := _dropped(fields, earlier["config"])):
-            raise _changed(file, name, ", ".join(dropped))
-        update_goals(study, earlier, fields, is_whole)
+            return on_change(", ".join(dropped))
+        update_goals(study, earlier, fields, is_whole, may_change)
         _say_going_on(study.read())
         if file.observations:
             _import(f"{file.path}: observations", partial(study.observe, file.observations))
@@ -55,19 +68,20 @@ def join(client: Client, file: StudyFile, *, fresh: bool, is_whole: bool) -> tup
     return study, evaluation
 
 
-def _choose(client: Client, base: str, fresh: bool) -> tuple[str, Json | None]:
-    """The newest of the file's studies or, for a fresh one, the next name."""
-    numbered = re.compile(re.escape(NUMBERED.format(base, "")) + r"(\d+)")
-    runs = {}
-    for study in client.studies():
-        if study["name"] == base:
-            runs[1] = study
-        elif match := numbered.fullmatch(study["name"]):
-            runs[int(match[1])] = study
-    if not runs:
-        return base, None
-    newest = max(runs)
-    return (NUMBERED.format(base, newest + 1), None) if fresh else (runs[newest]["name"], runs[newest])
+def _has_no_result(study: Study, current: Json, file: StudyFile) -> bool:
+    """None is stored, none waits on disk, and no living worker has a point."""
+    if current["best"] or any(study.points("done")) or Spool(file.folder, identity(current)).has_results:
+        return False
+    release_orphans(study)
+    return not study.read()["leased"]
+
+
+def _take_change(client: Client, file: StudyFile, name: str, keys: str) -> tuple[Study, Evaluation]:
+    """For a study with no result. It is not deleted, because a worker elsewhere may yet deliver one."""
+    log.info(
+        "%s has changed: %s. Study %s has no result yet, so a new run takes over.", file.path, keys, name
+    )
+    return join(client, file, fresh=True, is_whole=True)
 
 
 def _dropped(fields: Json, config: Json) -> list[str]:

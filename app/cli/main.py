@@ -32,7 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if not _is_for_the_user(error):
             raise
-        print(f"cartopt: {error}", file=sys.stderr)
+        from cartopt_client.escapes import for_display
+
+        print(for_display(f"cartopt: {error}"), file=sys.stderr)
         return 1
     return code
 
@@ -114,7 +116,7 @@ def _add_studies(commands: Commands) -> None:
     def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
         parser = _command(commands, name, f"studies.{function}", summary)
         if name != "list":
-            parser.add_argument("name", metavar="NAME", help="the study")
+            parser.add_argument("name", metavar="NAME", help="the study's name, or its study file")
         _server(parser)
         _database(parser)
         return parser

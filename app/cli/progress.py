@@ -8,11 +8,13 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from tqdm import tqdm
 
 from cartopt_client import Point
 from cartopt_client.client import Json
+from cartopt_client.escapes import for_display
 from cartopt_client.worker.coordinator import Watcher
 
 # In a log file the lines come ever more rarely, so that a month's run stays readable.
@@ -21,16 +23,33 @@ LAST_LINE_SECONDS = 600.0
 # Workers with quicker evaluations than this wait for the server, in either mode.
 QUICK_SECONDS = 0.03
 LOW_BUSY_SHARE = 0.5
+# A terminal writes ^C after the bar. If that wraps, the bar is drawn again on the next line.
+FREE_COLUMNS = 8
 
 log = logging.getLogger(__name__)
 
 tqdm.set_lock(threading.RLock())  # Its own is a system semaphore, which a kill would leave behind.
 
 
+if TYPE_CHECKING:
+    _Tqdm = tqdm[NoReturn]
+else:
+    _Tqdm = tqdm
+
+
+class _Bar(_Tqdm):
+    @property
+    def format_dict(self) -> Any:
+        fields = super().format_dict
+        if (fields["ncols"] or 0) > 2 * FREE_COLUMNS:
+            fields["ncols"] -= FREE_COLUMNS
+        return fields
+
+
 class _AboveTheBar(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):  # The terminal has gone. The results still have to be delivered.
-            tqdm.write(self.format(record), file=sys.stderr)
+            tqdm.write(for_display(self.format(record)), file=sys.stderr)
 
 
 @contextmanager
@@ -59,7 +78,7 @@ class Progress(Watcher):
         self._idleness = _Idleness(study) if study["config"]["mode"] == "batch" else None
         self._line_seconds = FIRST_LINE_SECONDS
         self._next_line = time.monotonic() + FIRST_LINE_SECONDS
-        self._bar = tqdm(
+        self._bar = _Bar(
             desc=study["name"],
             initial=study["evaluations"],
             total=study["config"]["max_evaluations"],

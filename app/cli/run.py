@@ -1,13 +1,13 @@
 """`cartopt run`: the real service on loopback, and a worker against it."""
 
 import gc
-import json
+import shlex
 import sys
 from argparse import Namespace
 from pathlib import Path
 
 from app.cli.progress import plain_messages
-from app.cli.summary import describe
+from app.cli.summary import print_study
 from app.cli.worker import work_on
 from cartopt_client import Client
 from cartopt_client.study_file import read_study_file
@@ -26,6 +26,18 @@ def run(args: Namespace) -> int:
     sys.setswitchinterval(0.001)  # A request need not wait long behind the thread that turns an iteration.
     with plain_messages(), running(args.database, args.port) as (url, token), Client(url, token) as client:
         study, exit_code = work_on(client, file, args, fresh=args.fresh, is_whole=True)
-        print(json.dumps(study, indent=2) if args.json else describe(study), flush=True)
+        print_study(study, args.json)
+    print(_dashboard_again(args, study["name"]), file=sys.stderr)
     gc.freeze()
     return exit_code
+
+
+def _dashboard_again(args: Namespace, name: str) -> str:
+    words = ["cartopt", "serve"]
+    if args.port:
+        words += ["--port", str(args.port)]
+    if args.database != "cartopt.db":
+        # A URL may hold a password.
+        words += ["--database", "YOUR_URL" if "://" in args.database else args.database]
+    page = f"http://127.0.0.1:{args.port or 8000}/studies/{name}"
+    return f"To see the dashboard again, run `{shlex.join(words)}` and open {page}"

@@ -1,5 +1,6 @@
 """`cartopt list`, `show`, `export`, `import`, `stop`, `resume` and `delete`."""
 
+import io
 import json
 import math
 import os
@@ -12,8 +13,11 @@ from typing import IO, Any
 
 from app.cli import summary
 from app.cli.goals import GOALS
+from app.cli.naming import find_study
+from app.cli.progress import plain_messages
 from cartopt_client import CartoptError, Client, RefusedError, Study
 from cartopt_client.client import Json
+from cartopt_client.escapes import for_display
 from cartopt_client.numbers import parse_number
 
 
@@ -30,7 +34,11 @@ def show(args: Namespace) -> None:
 
 def export(args: Namespace) -> None:
     with _study(args) as study:
-        if args.output in (None, "-"):
+        if args.output in (None, "-") and sys.stdout.isatty():
+            # An error text that an earlier release stored may hold terminal escapes.
+            study.export_csv(table := io.BytesIO())
+            print(for_display(table.getvalue().decode()), end="")
+        elif args.output in (None, "-"):
             study.export_csv(sys.stdout.buffer)
             sys.stdout.buffer.flush()
         else:
@@ -85,13 +93,13 @@ def _goal(goal: str, text: str) -> Any:
 
 
 def _print(study: Json, args: Namespace) -> None:
-    print(json.dumps(study, indent=2) if args.json else summary.describe(study))
+    summary.print_study(study, args.json)
 
 
 @contextmanager
 def _study(args: Namespace) -> Iterator[Study]:
-    with _client(args) as client:
-        yield client.study(args.name)
+    with plain_messages(), _client(args) as client:
+        yield find_study(client, args.name)
 
 
 @contextmanager

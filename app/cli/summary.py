@@ -1,7 +1,11 @@
 """Studies in words, for a terminal."""
 
+import json
+import math
+import sys
 from collections.abc import Sequence
 
+from app.bounds import bound_at
 from cartopt_client.client import Json
 
 
@@ -25,6 +29,28 @@ def describe(study: Json) -> str:
     return f"{_aligned(rows)}\nbest point\n{parameters}"
 
 
+def bounds_note(study: Json) -> str | None:
+    """A warning if the best point lies on a bound."""
+    reached = []
+    for parameter in (study["best"] and study["config"]["parameters"]) or ():
+        name = parameter["name"]
+        low, high = (
+            none if parameter.get(side) is None else float(parameter[side])
+            for side, none in (("low", -math.inf), ("high", math.inf))
+        )
+        if (bound := bound_at(study["best"]["params"][name], low, high)) is not None:
+            reached.append(f"{name} ({'low' if bound == low else 'high'} = {bound:.15g})")
+    if not reached:
+        return None
+    return f"The best point lies on a bound: {', '.join(reached)}. Wider bounds may give a better value."
+
+
+def print_study(study: Json, as_json: bool = False) -> None:
+    print(json.dumps(study, indent=2) if as_json else describe(study), flush=True)
+    if note := bounds_note(study):
+        print(note, file=sys.stderr)
+
+
 def table(studies: Sequence[Json]) -> str:
     rows = [("NAME", "STATUS", "EVALUATIONS", "FAILED", "BEST")]
     for study in studies:
@@ -35,6 +61,8 @@ def table(studies: Sequence[Json]) -> str:
 
 
 def _status(study: Json) -> str:
+    if study["status"] == "running" and not study["best"]:
+        return "running (no usable value)" if study["evaluations"] else "running (no result yet)"
     return f"{study['status']} ({study['stop_reason']})" if study["stop_reason"] else str(study["status"])
 
 

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from app.cli.joining import join
 from app.cli.progress import Progress, plain_messages
-from app.cli.summary import describe
+from app.cli.summary import print_study
 from cartopt_client import CartoptError, Client, RefusedError, UnavailableError
 from cartopt_client.client import Json
 from cartopt_client.study_file import Evaluation, StudyFile, read_study_file
@@ -30,7 +30,7 @@ def work(args: Namespace) -> int:
     with plain_messages(), Client(args.server, args.token) as client:
         _wait_for(client, file.name)
         study, exit_code = work_on(client, file, args, fresh=False, is_whole=False)
-    print(describe(study))
+    print_study(study)
     return exit_code
 
 

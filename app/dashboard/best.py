@@ -4,12 +4,11 @@ import json
 import math
 from typing import NamedTuple
 
+from app.bounds import bound_at
 from app.dashboard.wording import exact
 from app.studies.points import named
 from app.studies.study import Study
 from cartopt_core.results import violation
-
-NEAR_BOUND = 1e-6  # of the range
 
 
 class Parameter(NamedTuple):
@@ -54,5 +53,5 @@ def _parameter(name: str, value: float, low: float, high: float, log: bool) -> P
     if math.isfinite(low) and math.isfinite(high):
         start, at, end = (math.log(x) if log else x / 2 for x in (low, value, high))
         place = (at - start) / (end - start) if end > start else 0.5
-    at_bound = value in (low, high) or (place is not None and min(place, 1 - place) < NEAR_BOUND)
+    at_bound = bound_at(value, low, high) is not None
     return Parameter(name, value, low, high, place, "at its bound" if at_bound else "")

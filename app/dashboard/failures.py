@@ -10,6 +10,7 @@ from app.studies import activity
 from app.studies.activity import Lease
 from app.studies.points import named
 from app.studies.study import Study
+from cartopt_client.escapes import for_display
 
 LATEST = 50
 MOST_KINDS = 10
@@ -22,6 +23,11 @@ class Kind(NamedTuple):
     heading: str
     failures: list[Row[Any]]  # newest first
     parameters: str  # of the newest
+
+    @property
+    def error(self) -> str:
+        """Of the newest. A text that an earlier release stored may hold terminal escapes."""
+        return for_display(self.failures[0].error or "") or self.heading
 
 
 def failed_points(connection: Connection, study: Study) -> list[Kind]:
@@ -37,7 +43,7 @@ def failed_attempts(connection: Connection, study: Study, leases: list[Lease]) -
 def _kinds(study: Study, failures: list[Row[Any]]) -> list[Kind]:
     alike: dict[str, list[Row[Any]]] = {}
     for failure in failures:
-        first_line = (failure.error or "").strip().partition("\n")[0]
+        first_line = for_display(failure.error or "").strip().partition("\n")[0]
         alike.setdefault(first_line[:LONGEST_HEADING] or "No reason was given.", []).append(failure)
     return [Kind(heading, rows, _text(study, rows[0])) for heading, rows in list(alike.items())[:MOST_KINDS]]
 

@@ -41,7 +41,11 @@ STOPS = {
 
 def status(study: Study) -> Answer:
     if study.stop_reason is None:
-        return Answer("live", "Running")
+        if study.best:
+            return Answer("live", "Running")
+        if study.evaluations:
+            return Answer("warning", "No usable value")
+        return Answer("warning" if study.handed_out and not study.leased else "plain", "No result yet")
     return STOPS.get(study.stop_reason, Answer("plain", "Finished"))._replace(detail=study.stop_message or "")
 
 
@@ -64,7 +68,8 @@ def progress(connection: Connection, study: Study, now: float) -> Answer:
     whole_gain = abs(result_of(rows[first_id or then_id]).value - study.best.value)
     negligible = study.settings.tolerance or NEGLIGIBLE * min(1, whole_gain)
     tone, headline, gain = _gain(result_of(rows[then_id]), study.best, negligible, study.running)
-    lately = f"in the last {counted(study.evaluations - then.evaluations, 'evaluation')}"
+    since = best.evaluation if best.id == then_id and best.evaluation else then.evaluations
+    lately = f"in the last {counted(study.evaluations - since, 'evaluation')}"
     return Answer(tone, headline, f"{gain} {lately}. {found}")
 
 

@@ -7,6 +7,7 @@ import pty
 import re
 import shutil
 import subprocess
+import sys
 import termios
 from contextlib import closing, suppress
 from pathlib import Path
@@ -19,6 +20,8 @@ from app.cli import progress
 from app.cli.joining import join
 from cartopt_client import CartoptError, Point
 from cartopt_client.study_file import read_study_file
+from cartopt_client.worker.link import identity
+from cartopt_client.worker.spool import Spool
 from tests.processes import CARTOPT, wait_until
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "discontinuous"
@@ -156,9 +159,56 @@ def test_a_goal_may_be_added_to_a_study_that_goes_on(start):
 
 @pytest.mark.parametrize("change", [{"direction": "minimize"}, {}])
 def test_a_changed_or_removed_setting_names_fresh(start, change):
-    start(direction="maximize")
+    study = start(direction="maximize")
+    study.tell(study.ask(1)[0], 1.0)
     with pytest.raises(CartoptError, match=r"has changed .*: direction\..*--fresh"):
         start(**change)
+
+
+@pytest.mark.parametrize("change", [{"direction": "minimize"}, {}])
+def test_a_study_with_no_result_takes_a_change(start, change):
+    first = start(direction="maximize", max_evaluations=9)
+    first.release(first.ask())
+    assert start(direction="maximize", max_evaluations=50).name == first.name
+    assert start(direction="maximize", max_evaluations=20).read()["config"]["max_evaluations"] == 20
+    assert start(**change).read()["config"]["direction"] == "minimize"
+    assert first.read()["config"]["direction"] == "maximize"
+
+
+@pytest.mark.parametrize("result", ["imported", "under way", "undelivered"])
+def test_any_result_keeps_a_study_from_changing(start, project, result):
+    study = start()
+    if result == "imported":
+        study.observe([{"x": [0, 0], "value": None}])
+    elif result == "under way":
+        study.ask(1)
+    else:
+        Spool(project.folder, identity(study.read())).write({"id": 1, "value": 1}, {})
+    with pytest.raises(CartoptError, match="--fresh"):
+        start(constraints=1)
+
+
+def test_the_change_that_an_error_asks_for_is_taken_and_the_end_says_what_next(project):
+    project.write("return a, [-1]", "max_failures = 1", max_evaluations=2)
+    run = ("run", "study.toml", "--database", "my runs.db")
+    assert "constraints = 0" in project.start(*run).ends(1).err
+    project.write("return a, [-1]", max_evaluations=2, constraints=1)
+    path = project.folder / "study.toml"
+    path.write_text("observations = [{ x = [-1, 0], value = -1, constraints = [-1] }]\n" + path.read_text())
+    *_, bound, dashboard = project.start(*run).ends().err.splitlines()
+    assert "lies on a bound: a (low = -1)." in bound
+    assert "`cartopt serve --database 'my runs.db'`" in dashboard
+
+
+def test_the_bar_leaves_room_for_the_echo_of_ctrl_c(start, monkeypatch):
+    study = start(max_evaluations=100).read()
+    reader, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    with open(reader, "rb", 0) as screen, open(terminal, "w") as stderr:
+        monkeypatch.setattr(sys, "stderr", stderr)
+        progress.Progress(study).close()
+        stderr.flush()
+        assert 80 < max(map(len, screen.read(4096).decode().split("\r"))) < 100 - len("^C^C")
 
 
 def test_after_fresh_the_same_file_goes_on_with_the_new_study(start, client):

@@ -36,7 +36,7 @@ def runs_of(leases):
     ("early", "late", "headline", "detail"),
     [
         (5, 2, "Improving", "Gained 3 in the last 40 evaluations. The best came at evaluation 81"),
-        (5, 5, "No gain lately", "No gain in the last 40 evaluations. The best came at evaluation 41"),
+        (5, 5, "No gain lately", "No gain in the last 59 evaluations. The best came at evaluation 41"),
         (5, 5 - 2e-6, "Steady to 6 digits", "Gained 2e-6"),
         (1e-9, 1e-10, "Only polishing", "Gained 9e-10"),
     ],
@@ -88,3 +88,18 @@ def test_the_pace_counts_results_and_not_how_long_each_ran():
     study = SimpleNamespace(running=True, leased=1000, evaluations=5000, max_evaluations=6080)
     runs = runs_of([lease(86400 + 10 * number, 1 + 10 * number) for number in range(200)])
     assert glance.pace(study, runs, NOW) == "About 6 a minute. The budget lasts 3\xa0h more."
+
+
+@pytest.mark.parametrize(
+    ("counts", "tone", "headline"),
+    [
+        ({}, "plain", "No result yet"),
+        ({"handed_out": 2, "leased": 2}, "plain", "No result yet"),
+        ({"handed_out": 2}, "warning", "No result yet"),
+        ({"handed_out": 2, "evaluations": 2}, "warning", "No usable value"),
+        ({"best": "imported"}, "live", "Running"),
+    ],
+)
+def test_a_study_is_shown_as_running_only_once_it_has_a_value(counts, tone, headline):
+    new = {"stop_reason": None, "best": None, "handed_out": 0, "leased": 0, "evaluations": 0}
+    assert glance.status(SimpleNamespace(**new | counts))[:2] == (tone, headline)

@@ -71,7 +71,7 @@ def test_a_viewer_cannot_steer_and_is_signed_out_when_revoked(page, guarded, nam
     study = Search(guarded, name, ADMIN)
     with closing(open_database(guarded.database)) as database:
         sign_in(page, study.url, tokens.create(database, "viewer"))
-        expect(page.locator("#status")).to_have_text("Running")
+        expect(page.locator("#status")).to_have_text("No result yet")
         assert page.locator("#actions button, dialog").count() == 0
         until(page, PLOTS_ARE_DRAWN)
         tokens.revoke(database, tokens.list_tokens(database)[-1].id)

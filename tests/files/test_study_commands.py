@@ -85,3 +85,48 @@ def test_delete_asks_a_person_first(cartopt, client, name, typed, flags, deleted
         keys.write(f"{typed}\n".encode())
         cartopt("delete", name, "--server", client.url, *flags, stdin=stdin, status=0 if deleted else 1)
     assert (name not in [study["name"] for study in client.studies()]) == deleted
+
+
+def test_a_study_file_stands_for_its_newest_run_and_a_name_for_itself(cartopt, client, name, tmp_path):
+    file, server = f"{name}.toml", ("--server", client.url)
+    (tmp_path / file).write_text('x0 = [0]\n[objective]\nfunction = "model.py:loss"')
+    (tmp_path / "runs.csv").write_text("x1,value\n1,0.125\n")
+    assert "there is no study" in cartopt("show", file, *server, status=1).stderr
+    old = client.create_study(name=name, x0=[0])
+    shown = cartopt("show", file, *server)
+    assert "running (no result yet)" in shown.stdout and not shown.stderr
+    newest = client.create_study(name=f"{name}.run-10", x0=[0]).name
+    client.create_study(name=f"{name}.run-2", x0=[0])
+
+    cartopt("import", file, "runs.csv", *server)
+    assert "0.125" in cartopt("export", file, *server).stdout
+    for command in ("show", "stop", "resume"):
+        assert json.loads(cartopt(command, str(tmp_path / file), "--json", *server).stdout)["name"] == newest
+    for command, older in (("show", name), ("export", name), ("show", f"{name}.run-2")):
+        done = cartopt(command, older, *server)
+        assert f"a newer run, {newest}." in done.stderr and "0.125" not in done.stdout
+    assert not cartopt("show", newest, *server).stderr
+    assert f"Deleted study {newest}." in cartopt("delete", file, *server).stderr
+    assert old.read()["best"] is None
+
+    client.create_study(name=file, x0=[0])
+    assert json.loads(cartopt("show", file, "--json", *server).stdout)["name"] == file
+
+
+@pytest.mark.parametrize(
+    ("parameter", "best", "words"),
+    [
+        ({"low": 0, "high": 1}, 1e-9, "a (low = 0)"),
+        ({"start": 1, "high": 2.5}, 2.4999999, "a (high = 2.5)"),
+        ({"low": 1, "high": 8, "integer": True}, 8, "a (high = 8)"),
+        ({"low": 0, "high": 1e10}, 0.5, None),
+        ({"low": 1e-12, "high": 1, "log": True}, 1e-9, None),
+        ({"start": 1e-9, "low": 0}, 2e-9, None),
+        ({"low": 3, "high": 3}, 3, None),
+    ],
+)
+def test_a_best_point_on_a_bound_is_pointed_out(cartopt, client, name, parameter, best, words):
+    study = client.create_study(name=name, parameters=[{"name": "a"} | parameter, {"name": "b", "start": 0}])
+    assert study.observe([{"x": [best, 0], "value": 1}])["added"] == 1
+    note = cartopt("show", name, "--server", client.url).stderr
+    assert words in note if words else not note
