@@ -176,6 +176,12 @@ def test_both_kinds_of_callback_and_stopping_from_one():
         ({"bounds": [(0, 1)] * 3}, "bounds: give a"),
         ({"bounds": [(0, 1), (1, 0)]}, r"bounds\[1\]"),
         ({"constraints": {"type": "eq", "fun": kink}}, "equality"),
+        ({"constraints": optimize.LinearConstraint(np.eye(2), [0, 1], [2, 1])}, "equality"),
+        ({"constraints": optimize.NonlinearConstraint(kink, 0, 1, keep_feasible=True)}, "keep_feasible"),
+        ({"constraints": optimize.LinearConstraint(np.eye(2), 0, 1, [False, True])}, "keep_feasible"),
+        ({"constraints": {"type": "inequality", "fun": kink}}, "the type 'ineq'"),
+        ({"xatol": -1}, "xatol: must be a number"),
+        ({"initial_simplex": np.eye(2)}, "3 rows of 2"),
         ({"max_evals": 5}, "did you mean max_evaluations"),
     ],
 )
@@ -187,3 +193,115 @@ def test_minimize_refuses_what_it_cannot_do(keywords, message):
 def test_the_result_when_nothing_was_finite():
     result = minimize(lambda x: math.nan, [0, 0], max_evaluations=5)
     assert np.isnan(result.x).all() and result.fun == math.inf and not result.success
+
+
+# Calls written for SciPy's derivative-free methods
+
+
+def bowl(x):
+    return 1 + ((x - 0.3) ** 2).sum()
+
+
+def solve(options, fun=bowl, **keywords):
+    return optimize.minimize(fun, [1, 1], method=minimize, options={"seed": 1, **options}, **keywords)
+
+
+EVERY_OPTION = {
+    "Nelder-Mead": {
+        "disp": False,
+        "maxiter": 400,
+        "maxfev": 1e4,
+        "return_all": True,
+        "adaptive": True,
+        "initial_simplex": [[1, 1], [2, 1], [1, 2]],
+        "xatol": 1e-4,
+        "fatol": 1e-4,
+    },
+    "Powell": {
+        "disp": False,
+        "maxiter": None,
+        "maxfev": math.inf,
+        "return_all": False,
+        "xtol": 1e-4,
+        "ftol": 1e-4,
+        "direc": np.eye(2),
+    },
+    "COBYLA": {"rhobeg": 0.5, "tol": 1e-6, "disp": 0, "maxiter": 5000, "catol": 1e-6, "f_target": -math.inf},
+    "COBYQA": {
+        "disp": False,
+        "maxfev": 5000,
+        "maxiter": 2000,
+        "f_target": -math.inf,
+        "scale": True,
+        "feasibility_tol": 1e-8,
+        "initial_tr_radius": 0.5,
+        "final_tr_radius": 1e-6,
+    },
+}
+
+
+@pytest.mark.parametrize("name", EVERY_OPTION)
+def test_every_option_of_a_scipy_method(name):
+    bounds = optimize.Bounds(-3, 3, keep_feasible=True)
+    theirs = optimize.minimize(bowl, [1, 1], method=name, bounds=bounds, options=EVERY_OPTION[name])
+    ours = solve(EVERY_OPTION[name], bounds=bounds)
+    assert ours.success and ours.x == pytest.approx(theirs.x, abs=1e-3)
+    assert (ours.maxcv, "allvecs" in ours) == (0, "allvecs" in theirs)
+
+
+def test_a_tolerance_of_0_without_a_budget_ends(method):
+    result = solve({"maxfev": math.inf, "maxiter": math.inf, "method": method}, tol=0)
+    assert result.success and result.fun - 1 < 1e-14
+
+
+def test_a_relative_tolerance_does_not_end_the_search_of_a_tiny_objective_early():
+    result = solve({"ftol": 1e-3, "xtol": 1e-3}, lambda x: 1e-12 * kink(x))
+    assert result.x == pytest.approx([0.3, 0.3], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "start", "radius"),
+    [
+        ({"rhobeg": 0.01}, [1, 1], [0.01, 0.01]),
+        ({"initial_tr_radius": 0.01, "scale": True}, [1, 1], [1, 0.1]),
+        ({"direc": [[5, 0], [0, -0.01]]}, [1, 1], [5, 0.01]),
+        ({"initial_simplex": [[7, 7], [7.1, 7], [7, 6]]}, [7, 7], [0.1, 1]),
+    ],
+)
+def test_options_that_say_where_to_begin(options, start, radius):
+    points = []
+    solve(options | {"maxfev": 40}, lambda x: points.append(x) or bowl(x), bounds=[(-100, 100), (-10, 10)])
+    assert points[0].tolist() == start
+    assert np.abs(np.array(points) - start).max(axis=0) == pytest.approx(radius, rel=0.2)
+
+
+def test_limits_targets_and_the_path():
+    assert solve({"rhobeg": 1, "maxiter": 50}).nfev == 50  # COBYLA counts evaluations
+    result = solve({"f_target": 1.001, "return_all": True})
+    assert result.stop_reason == "target" and len(result.allvecs) == result.nit + 1
+    assert (result.allvecs[0].tolist(), result.allvecs[-1].tolist()) == ([1, 1], result.x.tolist())
+    assert solve({"maxfev": 9}, bounds=[(-sys.float_info.max, sys.float_info.max)] * 2).nfev == 9
+
+
+def test_a_constraint_may_be_violated_by_its_tolerance():
+    result = solve({"catol": 0.1}, constraints={"type": "ineq", "fun": lambda x: x[0] - 1})
+    assert result.success and result.maxcv == pytest.approx(0.1, abs=1e-4) == 1 - result.x[0]
+
+
+@pytest.mark.parametrize("count", [150, 10_000])
+def test_many_constraint_values(count, method):
+    def room(x):  # the sides of a polygon around the unit circle at (2, 0.3)
+        angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+        return 1 - (x[0] - 2) * np.cos(angles) - (x[1] - 0.3) * np.sin(angles)
+
+    budget = {"cartopt": 600, "adaptive": 120}[method]
+    result = solve({"maxfev": budget, "method": method}, constraints={"type": "ineq", "fun": room})
+    assert result.fun == pytest.approx(1.49, abs=5e-3) and result.maxcv == 0
+    assert result.constraints.tolist() == (-room(result.x)).tolist()
+
+
+def test_a_callback_whose_annotation_does_not_exist_at_run_time():
+    annotation = "OnlyForTypeCheckers" if sys.version_info >= (3, 14) else "'OnlyForTypeCheckers'"
+    scope = {"values": []}
+    exec(f"def callback(intermediate_result: {annotation}): values.append(intermediate_result.fun)", scope)
+    assert [solve({"maxiter": 1}, callback=scope["callback"]).fun] == scope["values"]

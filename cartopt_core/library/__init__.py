@@ -1,0 +1,1 @@
+"""The search inside a Python program: the adapters to other libraries."""
