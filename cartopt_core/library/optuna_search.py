@@ -1,0 +1,112 @@
+"""One search over some of an Optuna study's parameters: finished trials in, suggestions out."""
+
+import math
+import sys
+from typing import Any, NamedTuple
+
+from optuna.trial import FrozenTrial, TrialState
+
+from cartopt_core.library.constraint_groups import group_count, grouped
+from cartopt_core.library.optuna_space import (
+    Numeric,
+    TrialReader,
+    constraints_of,
+    to_coordinate,
+    to_parameter,
+    to_value,
+)
+from cartopt_core.optimizer import Optimizer
+
+Point = tuple[float, ...]
+
+
+class Problem(NamedTuple):
+    """What is searched. A trial that has another value for a `fixed` parameter says nothing about it."""
+
+    space: tuple[tuple[str, Numeric], ...]
+    fixed: tuple[tuple[str, Any], ...]
+    constraints: tuple[str, ...]
+    direction: str
+
+
+class Search:
+    """An optimizer for one problem, and the trials that it has dealt with."""
+
+    def __init__(self, problem: Problem, **settings: Any) -> None:
+        self.outdated = False  # a point that it knows as failed has since given the best value
+        self._problem = problem
+        self._optimizer = Optimizer(
+            parameters=[{"name": f"x{j}", **to_parameter(d)} for j, (_, d) in enumerate(problem.space)],
+            constraints=group_count(len(problem.constraints)),
+            direction=problem.direction,
+            **settings,
+        )
+        self._sign = 1 if problem.direction == "minimize" else -1
+        self._reader = TrialReader()
+        self._suggested: dict[int, Point] = {}  # by the number of a running trial
+        self._unused: list[Point] = []  # suggested to a trial that used other values
+        self._failed: set[Point] = set()
+        self._running: set[Point | None] = set()  # also in other processes
+
+    def learn(self, trials: list[FrozenTrial]) -> None:
+        finished = self._reader.newly_finished(trials)
+        # The first value for a point stands, so a successful retry goes before the failure.
+        for trial in sorted(finished, key=lambda trial: trial.state != TrialState.COMPLETE):
+            self._observe(trial)
+        self._running = {self._point_of(trial, None) for trial in self._reader.unfinished(trials)}
+
+    def suggest(self, number: int) -> dict[str, Any]:
+        """Values for a trial; none if every point has been tried, or is being tried."""
+        point = self._draw()
+        while point is not None and point in self._running:
+            point = self._draw()
+        if point is None:
+            return {}
+        self._suggested[number] = point
+        return {name: to_value(d, x) for (name, d), x in zip(self._problem.space, point, strict=True)}
+
+    def _draw(self) -> Point | None:
+        points = self._optimizer.draw(1).tolist()
+        if not points and self._optimizer.stop_reason:
+            self._optimizer.resume()
+            points = self._optimizer.draw(1).tolist()
+        if points:
+            return tuple(points[0])
+        return self._unused.pop() if self._unused else None
+
+    def _point_of(self, trial: FrozenTrial, suggested: Point | None) -> Point | None:
+        """A trial that ended before it had asked for every parameter is charged to the point suggested."""
+        if any(trial.params.get(name, x if suggested else None) != x for name, x in self._problem.fixed):
+            return None
+        point = []
+        for j, (name, d) in enumerate(self._problem.space):
+            value = trial.params.get(name)
+            # Optuna stores every number as a float, which rounds a large integer.
+            if suggested and (value is None or value == float(to_value(d, suggested[j]))):
+                point.append(suggested[j])
+            elif (x := to_coordinate(d, value)) is not None:
+                point.append(x)
+            else:
+                return None
+        return tuple(point)
+
+    def _observe(self, trial: FrozenTrial) -> None:
+        suggested = self._suggested.pop(trial.number, None)
+        point = self._point_of(trial, suggested)
+        if suggested and point != suggested:
+            self._unused.append(suggested)
+        if point is None:
+            return
+        if point in self._unused:
+            self._unused.remove(point)
+        value = trial.value if trial.state == TrialState.COMPLETE else None
+        if value is None or self._sign * value == math.inf:
+            value = None
+            self._failed.add(point)
+        else:
+            value = max(-sys.float_info.max, min(value, sys.float_info.max))  # Optuna allows either infinity
+            best = self._optimizer.best_value
+            self.outdated |= point in self._failed and (best is None or self._sign * (value - best) < 0)
+        given = constraints_of(trial)
+        constraints = grouped([given.get(name, 0.0) for name in self._problem.constraints])
+        self._optimizer.observe([point], [(value, constraints)])

@@ -1,0 +1,19 @@
+"""Optuna's own tests of a sampler. MultiObjectiveSamplerTestCase does not apply: it takes one objective."""
+
+from functools import partial
+
+import pytest
+
+from cartopt_core.optuna import CartoptSampler
+
+pytest_samplers = pytest.importorskip("optuna.testing.pytest_samplers", reason="needs a newer Optuna")
+
+
+class TestConformance(
+    pytest_samplers.BasicSamplerTestCase,
+    pytest_samplers.RelativeSamplerTestCase,
+    pytest_samplers.SingleOnlySamplerTestCase,
+):
+    @pytest.fixture
+    def sampler(self, method):
+        return partial(CartoptSampler, seed=1, method=method)
