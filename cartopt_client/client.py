@@ -167,9 +167,14 @@ class Study:
         """Add known results, each `{x or params, value, constraints?}`: `{added, known, outside, study}`."""
         return self._post("observations", {"observations": [dict(each) for each in observations]})
 
-    def import_csv(self, data: bytes) -> Json:
-        """Add known results from the bytes of a CSV file: `{added, known, outside, study}`."""
-        return self._post("observations", data)
+    def import_csv(self, data: bytes, columns: Mapping[str, str | int] | None = None) -> Json:
+        """Add known results from the bytes of a CSV file: `{added, known, outside, notes, study}`.
+
+        `columns` maps the study's names to the file's headings, or to column numbers that start at 1.
+        """
+        query = {"column": [f"{name}={heading}" for name, heading in (columns or {}).items()]}
+        answer: Json = self._connection.request("POST", f"{self._path}/observations", data, query)
+        return answer
 
     def export_csv(self, file: IO[bytes]) -> None:
         self._connection.download(f"{self._path}/points.csv", file)

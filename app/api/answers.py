@@ -88,6 +88,7 @@ class Imported(TypedDict):
     added: int
     known: int
     outside: int
+    notes: list[str]
     study: Study
 
 

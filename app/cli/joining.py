@@ -64,7 +64,7 @@ def join(client: Client, file: StudyFile, *, fresh: bool, is_whole: bool) -> tup
     else:
         log.info("Created study %s.", name)
     for path, data in file.tables.items():
-        _import(path, partial(study.import_csv, data))
+        _import(path, partial(study.import_csv, data, file.columns[path]))
     return study, evaluation
 
 
@@ -121,3 +121,5 @@ def _import(source: str, send: Callable[[], Json]) -> None:
         log.warning("%s is left out: only an admin's token may import results.", source)
     else:
         log.info("%s: %d added, %d known, %d outside the bounds.", source, *map(counts.get, COUNTS))
+        for note in counts.get("notes", []):
+            log.warning("%s: %s", source, note)

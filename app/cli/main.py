@@ -127,6 +127,13 @@ def _add_studies(commands: Commands) -> None:
     export.add_argument("--output", "-o", metavar="FILE", help="default: standard output")
     importing = command("import", "import_file", "add earlier results to a study")
     importing.add_argument("file", metavar="FILE", help="CSV or JSON, with the parameters and a value")
+    importing.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=HEADING",
+        help="the column that holds NAME, by heading or number, as in 'value=Mass'; may be repeated",
+    )
     _json(importing)
     _json(command("stop", "stop", "hand out no more of a study's points"))
     resume = command("resume", "resume", "go on with a finished study")

@@ -48,15 +48,20 @@ def export(args: Namespace) -> None:
 
 def import_file(args: Namespace) -> None:
     data = sys.stdin.buffer.read() if args.file == "-" else Path(args.file).read_bytes()
+    columns: dict[str, str] = {}
+    for given in args.column:
+        name, equals, heading = given.partition("=")
+        if not equals or columns.setdefault(name, heading) != heading:
+            raise CartoptError(f"--column {given!r}: write NAME=HEADING, once for each name.")
     with _study(args) as study:
         try:
-            counts = study.import_csv(data)
+            counts = study.import_csv(data, columns)
         except RefusedError as refusal:
             if refusal.status not in (400, 413, 422):
                 raise
             raise CartoptError(f"{args.file}: {str(refusal).rstrip('.')}. Nothing was imported.") from None
     words = "{added:,} added, {known:,} already known, {outside:,} outside the bounds".format(**counts)
-    print(json.dumps(counts, indent=2) if args.json else words)
+    print(json.dumps(counts, indent=2) if args.json else "\n".join([words, *counts.get("notes", [])]))
 
 
 def stop(args: Namespace) -> None:
