@@ -101,7 +101,9 @@ def parse_json(text: str, room: Room) -> Any:
     _check_size(text, room)
     try:
         # Not strict, so that a shell script can put a program's error output into a string as it is.
-        return json.loads(text, parse_int=_integer, strict=False)
+        # A hook that is written in Python lets other threads run while a large body is parsed.
+        hook = None if len(text) < SMALL_BYTES else lambda fields: fields
+        return json.loads(text, parse_int=_integer, object_hook=hook, strict=False)
     except json.JSONDecodeError as error:
         raise Invalid(
             f"body: not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}."

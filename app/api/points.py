@@ -13,7 +13,8 @@ from app.api.openapi import takes
 from app.api.requests import MOST_OBSERVATIONS, Observations, observations_of
 from app.csv import exporting, importing
 from app.studies import reading
-from app.studies.observations import Observation, observe
+from app.studies.errors import Invalid
+from app.studies.observations import observe
 from cartopt_core.settings import Settings
 
 router = APIRouter(prefix="/v1/studies", tags=["Points"])
@@ -66,20 +67,33 @@ async def export_points(request: Request, name: StudyName) -> Response:
         also={"text/csv": {"schema": {"type": "string"}, "example": "x1,x2,value\n1.1,1.2,0.2\n"}},
     ),
 )
-async def import_observations(request: Request, name: StudyName) -> Response:
+async def import_observations(
+    request: Request,
+    name: StudyName,
+    column: Annotated[
+        list[str] | None,
+        Query(description="`NAME=HEADING`: the CSV column that holds a name, by its heading or its number."),
+    ] = None,
+) -> Response:
     """Add results that were found elsewhere. Points that the study knows, or cannot reach, are skipped."""
     study = await call(request, reading.read_study, name)
-    known = await run_in_threadpool(_observations, await body.read_bytes(request), study.settings)
+    data = await body.read_bytes(request)
+    known, notes = await run_in_threadpool(_observations, data, study.settings, column or [])
     study, added, repeated, outside = await call(request, observe, study, known)
     waiting_room(request).notice(study)
     return JSONResponse(
-        answers.Imported(added=added, known=repeated, outside=outside, study=answers.of_study(study))
+        answers.Imported(
+            added=added, known=repeated, outside=outside, notes=notes, study=answers.of_study(study)
+        )
     )
 
 
-def _observations(data: bytes, settings: Settings) -> list[Observation]:
+def _observations(data: bytes, settings: Settings, columns: list[str]) -> importing.Reading:
     if not body.looks_like_json(data):
-        return importing.read_observations(data, settings, MOST_OBSERVATIONS)
+        return importing.read_observations(data, settings, MOST_OBSERVATIONS, columns)
+    if columns:
+        raise Invalid("column: this is for a CSV file, and the body is JSON.")
     fields = body.parse_json(body.text_of(data), OBSERVATIONS_ROOM)
     known = body.validated(Observations, fields if isinstance(fields, dict) else {"observations": fields})
-    return observations_of(known.observations, settings)
+    del fields  # The garbage collector stops every thread while it goes through what is kept.
+    return importing.Reading(observations_of(known.observations, settings), [])

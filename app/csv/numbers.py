@@ -6,15 +6,20 @@ column, or else of the file, shows that they are meant, and refused where nothin
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from array import array
+from collections.abc import Sequence
 
+import numpy as np
+
+from app.studies.errors import Invalid
 from cartopt_client.numbers import parse_number
 from cartopt_client.text import quoted
+from cartopt_core.results import Array
 
 NOT_AVAILABLE = frozenset({"n/a", "#n/a"})
 OTHER_MARK = {".": ",", ",": "."}
 
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789+-.,eE"}  # as typed in East Asian text
 _TWO_MEANINGS = re.compile(r"[+\-−]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(
     r"[+\-−]?[1-9][0-9]{0,2}([.,'’ \xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]*)?"
@@ -22,62 +27,98 @@ _GROUPED = re.compile(
 
 
 class Column:
-    """One column's cells, and what they show about its marks."""
+    """One column's numbers, and what its cells show about their marks. It keeps no text, to save memory."""
 
-    def __init__(self, cells: Sequence[str]) -> None:
-        self.cells = cells
+    def __init__(self, name: str, *, is_parameter: bool) -> None:
+        self.name = name
+        self.decimal_marks: set[str] = set()
+        self._thousands_marks: set[str] = set()
+        self._is_parameter = is_parameter
+        self._numbers = array("d")  # a cell with two meanings is here as the fraction
+        self._open_rows = {mark: array("i") for mark in OTHER_MARK}  # where those cells are
+        self._first_open: dict[str, tuple[int, str]] = {}
 
-    @cached_property
-    def thousands_marks(self) -> set[str]:
-        return {match[1] for cell in self._clear_cells if (match := _GROUPED.fullmatch(cell))}
+    def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        numbers, open_marks = {}, {}
+        for cell in dict.fromkeys(cells):
+            text = _bare(cell)
+            try:
+                if match := _TWO_MEANINGS.fullmatch(text):
+                    numbers[cell], open_marks[cell] = parse_number(text.replace(",", ".")), match[1]
+                    if match[1] not in self._first_open:
+                        self._first_open[match[1]] = lines[cells.index(cell)], text
+                else:
+                    numbers[cell] = self._clear_number(text)
+            except ValueError as error:
+                raise self.refusal(lines[cells.index(cell)], f"{error}{self._advice(text)}") from None
+        if open_marks:
+            for row, cell in enumerate(cells, len(self._numbers)):
+                if cell in open_marks:
+                    self._open_rows[open_marks[cell]].append(row)
+        self._numbers.extend(map(numbers.__getitem__, cells))
 
-    @cached_property
-    def decimal_marks(self) -> set[str]:
-        marks = {mark for cell in self._clear_cells for mark in OTHER_MARK if mark in _ungrouped(cell)}
-        return marks | {OTHER_MARK[mark] for mark in self.thousands_marks if mark in OTHER_MARK}
+    def numbers(self, decimal_marks_of_file: set[str]) -> Array:
+        numbers = np.array(self._numbers)
+        for mark, (line, cell) in self._first_open.items():
+            if (self.decimal_marks or decimal_marks_of_file) == {mark}:
+                continue
+            if mark not in self._thousands_marks or mark in self.decimal_marks:
+                whole = cell.replace(mark, "")
+                raise self.refusal(
+                    line,
+                    f"{quoted(cell)} may be a fraction or {whole}, and the other cells do not show which; "
+                    f"write {cell}0 or {whole}",
+                )
+            rows = np.array(self._open_rows[mark])
+            numbers[rows] = np.round(1000 * numbers[rows])
+        return numbers
 
-    @cached_property
-    def _clear_cells(self) -> list[str]:
-        return [cell for cell in self.cells if not _TWO_MEANINGS.fullmatch(cell)]
+    def refusal(self, line: int, cause: str) -> Invalid:
+        return Invalid(f"line {line}, column {quoted(self.name)}: {cause}")
 
-
-class Sheet:
-    """The columns of numbers in a file."""
-
-    def __init__(self, columns: Mapping[str, Sequence[str]], separator: str) -> None:
-        self._columns = {name: Column(cells) for name, cells in columns.items()}
-        self._usual_mark = "," if separator == ";" else "."
-
-    def number(self, name: str, index: int) -> float:
-        column = self._columns[name]
-        cell = column.cells[index]
+    def _clear_number(self, cell: str) -> float:
         if not cell:
             raise ValueError("the cell is empty")
-        if match := _TWO_MEANINGS.fullmatch(cell):
-            return parse_number(self._settled(cell, match[1], column))
+        plain = cell
+        if match := _GROUPED.fullmatch(cell):
+            plain = cell.replace(match[1], "")
+            self._thousands_marks.add(match[1])
+            self.decimal_marks.update(OTHER_MARK.get(match[1], ""))
+        if "." in plain or "," in plain:
+            self.decimal_marks.add("." if "." in plain else ",")
         try:
-            return parse_number(_ungrouped(cell).replace(",", "."))
+            number = parse_number(plain.replace(",", "."))
         except ValueError:
-            return math.nan if cell.lower() in NOT_AVAILABLE else parse_number(cell)
+            number = math.nan if cell.lower() in NOT_AVAILABLE else parse_number(cell)
+        if self._is_parameter and not math.isfinite(number):
+            raise ValueError(f"{quoted(cell)} is not a finite number")
+        return number
 
-    def _settled(self, cell: str, mark: str, column: Column) -> str:
-        fraction, whole = cell.replace(mark, "."), cell.replace(mark, "")
-        if (column.decimal_marks or self._decimal_marks) == {mark}:
-            return fraction
-        if mark in column.thousands_marks and mark not in column.decimal_marks:
-            return whole
-        raise ValueError(
-            f"{quoted(cell)} may be a fraction or {whole}, and the other cells do not show which; "
-            f"write {cell}0 or {whole}"
-        )
-
-    @cached_property
-    def _decimal_marks(self) -> set[str]:
-        return {mark for column in self._columns.values() for mark in column.decimal_marks} or {
-            self._usual_mark
-        }
+    def _advice(self, cell: str) -> str:
+        if any(character.isdigit() for character in cell):
+            return ""
+        if self.name == "value":
+            return "; write NaN for a run that failed, or remove a row that is not a finished run"
+        return "; fill in a number, or remove the row"
 
 
-def _ungrouped(cell: str) -> str:
-    match = _GROUPED.fullmatch(cell)
-    return cell.replace(match[1], "") if match else cell
+def settled(columns: Sequence[Column], separator: str) -> dict[str, Array]:
+    """Each column's numbers, once the whole file is read."""
+    marks = {mark for column in columns for mark in column.decimal_marks} or {
+        "," if separator == ";" else "."
+    }
+    return {column.name: column.numbers(marks) for column in columns}
+
+
+def read_cell(cell: str) -> float | None:
+    """A number that the cell can mean, if there is one."""
+    try:
+        return Column("", is_parameter=False)._clear_number(_bare(cell))
+    except ValueError:
+        return None
+
+
+def _bare(cell: str) -> str:
+    """Without a comment after the number."""
+    text = cell.partition(" #")[0].strip()
+    return text if text.isascii() else text.translate(_FROM_FULL_WIDTH)

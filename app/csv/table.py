@@ -1,177 +1,136 @@
-"""Finding the table in a CSV file: its separator, its header below any title, and its rows."""
+"""The rows of a table: which lines below its header are runs, and which are comments or units."""
 
-import csv
 import itertools
+import math
 import re
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterator
 
-from app.csv.exporting import as_text
-from app.studies.errors import Invalid, TooLarge
+from app.csv.columns import Columns
+from app.csv.header import COMMENT, MAX_TITLE_LINES, Header
+from app.csv.numbers import read_cell
+from app.csv.records import Row, first_record, lines_of, records
+from app.studies.errors import Invalid
 from cartopt_client.text import quoted
 
-# Spaces are tried last, since a title such as "value against depth" would pass for a header.
-SEPARATORS = ((",", ";", "\t"), (" ",))
-MAX_TITLE_LINES = 200
-MAX_LINES = 2_000_000  # a spreadsheet may save all of its million empty rows
-MAX_LINE_LENGTH = 500_000
+MAX_NOTES = 30
+MAX_UNIT_ROWS = 2  # descriptions, then units
 SUMMARIES = frozenset({"total", "totals", "grand total", "sum", "average", "mean", "median"})
 QUOTE_IT = "put quotes around any cell that holds the separator, such as a number with a decimal comma"
 
-_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
+_UNIT = re.compile(r"(?![-+−]?[.,]?[0-9]).*|1|1 ?/.+|10\^.+", re.DOTALL)
 
 
-class Header(NamedTuple):
-    line: int
-    separator: str
-    cells: list[str]
-    columns: dict[str, list[int]]  # where each name that was looked for and found stands
+class Tally:
+    """How many lines were treated in each way, and the first of them."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._first: dict[str, int] = {}
+
+    def add(self, treatment: str, line: int) -> None:
+        self._counts[treatment] += 1
+        self._first.setdefault(treatment, line)
+
+    def notes(self) -> list[str]:
+        return [
+            f"{treatment}: line {self._first[treatment]}{f' and {count - 1:,} more' * (count > 1)}."
+            for treatment, count in itertools.islice(self._counts.items(), MAX_NOTES)
+        ]
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+class Table:
+    def __init__(self, text: str, header: Header, columns: Columns, tally: Tally) -> None:
+        self._text, self._header, self._columns, self._tally = text, header, columns, tally
+        self._places = [header.places[name][0] for name in columns.numbers if name in header.places]
+        self._parameters = len([name for name in columns.parameters if name in header.places])
+        self._has_labels_like_comments = self._labels_look_like_comments()
 
-
-def find_header(text: str, required: Sequence[str], optional: Sequence[str]) -> Header:
-    """The first line that has every required name, with whichever separator makes it so."""
-    if not text.strip():
-        raise Invalid("the file is empty")
-    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
-        raise TooLarge(f"the file has more than {MAX_LINES:,} lines; split it")
-    nearest, fewest = None, len(required)
-    for header in _candidates(text, [*required, *optional]):
-        missing = sum(name not in header.columns for name in required)
-        if not missing:
-            _check_repeats(header, required)
-            return header
-        if missing < fewest:
-            nearest, fewest = header, missing
-    if nearest is None:
-        raise Invalid(f"line 1: found no header; put a line above the rows that names {_listed(required)}")
-    absent = _listed(name for name in required if name not in nearest.columns)
-    raise Invalid(
-        f"line {nearest.line}: the header has no column {absent}, only {_listed(nearest.cells)}; "
-        "add or rename it"
-    )
-
-
-def rows(text: str, header: Header) -> Iterator[Row]:
-    """The rows below the header that hold anything, each at least as wide as the header."""
-    first = None
-    records = _records(itertools.islice(_lines(text), header.line - 1, None), header.separator, header.line)
-    next(records)
-    row = None
-    for row in records:
-        # The header stands a second time where two files were joined. Backticks close a Markdown block.
-        if row.cells == header.cells or "".join(row.cells).strip() in ("", "```"):
-            continue
-        first = first or row
-        _check_row(row, first, header)
-        yield Row(row.line, row.cells + [""] * (len(header.cells) - len(row.cells)))
-    if first and row and not text.endswith(("\n", "\r")):
-        _check_last_row(row, first, header)
-
-
-def _candidates(text: str, names: Sequence[str]) -> Iterator[Header]:
-    top = list(itertools.islice(_lines(text), MAX_TITLE_LINES))
-    folded = {name: _fold(name) for name in names}
-    exported = {name: as_text(name) for name in names}
-    for separators in SEPARATORS:
-        for index, separator in itertools.product(range(len(top)), separators):
-            try:
-                cells = next(_records(top[index:], separator, index + 1)).cells
-            except Invalid:
+    def rows(self) -> Iterator[Row]:
+        """The rows that hold a run, each at least as wide as the header."""
+        header = self._header
+        first = row = None
+        units: list[list[str]] = []
+        start = max(header.line, 1)
+        for row in records(lines_of(self._text, start), header.separator, start, self._skip):
+            if header.separator == " ":
+                row = Row(row.line, list(itertools.takewhile("#".__ne__, row.cells)))
+            # The header stands a second time where two files were joined. Backticks close a Markdown block.
+            if row.line == header.line or row.cells in (header.cells, *units):
                 continue
-            # NumPy and gnuplot write their header as a comment.
-            if separator == " " and cells[:1] == ["#"]:
-                cells = cells[1:]
-            yield Header(index + 1, separator, cells, _columns(cells, exported, folded))
+            if "".join(row.cells).strip() in ("", "```"):
+                continue
+            if header.line and not first and len(units) < MAX_UNIT_ROWS and self._holds_units(row.cells):
+                units.append(row.cells)
+                self._tally.add("Skipped as a row of units, which were not converted", row.line)
+                continue
+            first = first or row
+            self._check_row(row, first)
+            yield Row(row.line, row.cells + [""] * (len(header.cells) - len(row.cells)))
+        if first and row and not self._text.endswith(("\n", "\r")):
+            self._check_last_row(row, first)
 
+    def _skip(self, number: int, line: str) -> bool:
+        if number == self._header.line:
+            return False
+        if self._header.separator == " " and self._header.line and self._is_header(line):
+            return True
+        if not COMMENT.match(line) or (self._has_labels_like_comments and self._is_run(line)):
+            return False
+        self._tally.add("Skipped as a comment", number)
+        return True
 
-def _columns(cells: list[str], exported: dict[str, str], folded: dict[str, str]) -> dict[str, list[int]]:
-    exact: dict[str, list[int]] = {}
-    loose: dict[str, list[int]] = {}
-    for index, cell in enumerate(cells):
-        exact.setdefault(cell, []).append(index)
-        loose.setdefault(_fold(cell), []).append(index)
-    if cells and cells[0].startswith("#"):
-        loose.setdefault(_fold(cells[0][1:]), [0])
-    taken = {index for spelling in exported.values() for index in exact.get(spelling, [])}
-    found = {
-        name: exact.get(spelling, []) + [index for index in loose.get(folded[name], []) if index not in taken]
-        for name, spelling in exported.items()
-    }
-    return {name: places for name, places in found.items() if places}
+    def _is_header(self, line: str) -> bool:
+        return line.lstrip().startswith(self._header.cells[0]) and (
+            line.split() == " ".join(self._header.cells).split()
+        )
 
+    def _labels_look_like_comments(self) -> bool:
+        """Whether the runs are labelled `#1`, `#2` and so on. If only some are, those are commented out."""
+        top = itertools.islice(lines_of(self._text, self._header.line + 1), MAX_TITLE_LINES)
+        return 0 not in self._places and all(COMMENT.match(line) for line in top if self._is_run(line))
 
-def _fold(name: str) -> str:
-    visible = name.replace("\ufeff", "").replace("\u200b", "")
-    return " ".join(unicodedata.normalize("NFKC", visible).casefold().split())
+    def _is_run(self, line: str) -> bool:
+        cells = first_record([line], self._header.separator)
+        places = self._places[: self._parameters]
+        return all(place < len(cells) and read_cell(cells[place]) is not None for place in places)
 
+    def _holds_units(self, cells: list[str]) -> bool:
+        texts = [cells[place].strip() for place in self._places if place < len(cells)]
+        words = [text for text in texts if text and text != "1"]
+        if all(text == "1" for text in texts[: self._parameters]):
+            return False
+        places = self._columns.match(cells)
+        if not self._columns.missing(places) and places != self._header.places:
+            return False  # a second header, with the columns in another order
+        numbers = (read_cell(word) for word in words)
+        return bool(words) and all(map(_UNIT.fullmatch, words)) and math.inf not in numbers
 
-def _lines(text: str) -> Iterator[str]:
-    for number, match in enumerate(_LINE.finditer(text), 1):
-        if match.end() - match.start() > MAX_LINE_LENGTH:
-            raise TooLarge(f"line {number}: longer than {MAX_LINE_LENGTH:,} characters")
-        yield match[0]
-
-
-def _records(lines: Iterable[str], separator: str, first_line: int) -> Iterator[Row]:
-    if separator == " ":
-        lines = (line.strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    line = first_line
-    try:
-        for cells in reader:
-            yield Row(line, cells)
-            line = first_line + reader.line_num
-    except csv.Error as error:
-        raise Invalid(f"line {line}: a quotation mark is not closed, or out of place ({error})") from None
-
-
-def _check_repeats(header: Header, required: Sequence[str]) -> None:
-    owners: dict[int, str] = {}
-    for name in required:
-        first, *others = sorted(header.columns[name])
-        if others:
+    def _check_row(self, row: Row, first: Row) -> None:
+        """Refuse a row whose cells may have slid out of their columns, or that is no run at all."""
+        header = self._header
+        width, count = len(header.cells), len(row.cells)
+        is_point_alone = not header.line and count == self._parameters
+        if "".join(row.cells[width:]).strip() or (
+            header.separator == " " and count != width and not is_point_alone
+        ):
+            if not header.line:
+                raise Invalid(f"line {row.line}: {count} cells, but other lines have {width}")
+            raise Invalid(f"line {row.line}: {count} cells, but the header has {width}; {QUOTE_IT}")
+        # An empty cell too many is harmless, unless a comma inside a number may have pushed it there.
+        if header.separator == "," and max(count, width) != max(len(first.cells), width):
             raise Invalid(
-                f"line {header.line}: columns {first + 1} and {others[0] + 1} are both {quoted(name)}; "
-                "rename or remove one"
+                f"line {row.line}: {count} cells, but line {first.line} has {len(first.cells)}; {QUOTE_IT}"
             )
-        if owners.setdefault(first, name) != name:
+        label = row.cells[0].strip(" :").lower()
+        if label in SUMMARIES and first.cells[0].strip(" :").lower() not in SUMMARIES:
             raise Invalid(
-                f"line {header.line}: column {first + 1} may be {quoted(owners[first])} or {quoted(name)}; "
-                "give each a column with its exact name"
+                f"line {row.line}: {quoted(row.cells[0])} looks like a summary, not a run; remove the row"
             )
 
-
-def _check_row(row: Row, first: Row, header: Header) -> None:
-    """Refuse a row whose cells may have slid out of their columns, or that is no run at all."""
-    width, count = len(header.cells), len(row.cells)
-    if "".join(row.cells[width:]).strip() or (header.separator == " " and count != width):
-        raise Invalid(f"line {row.line}: {count} cells, but the header has {width}; {QUOTE_IT}")
-    # An empty cell too many is harmless, unless a comma inside a number may have pushed it there.
-    if header.separator == "," and max(count, width) != max(len(first.cells), width):
-        raise Invalid(
-            f"line {row.line}: {count} cells, but line {first.line} has {len(first.cells)}; {QUOTE_IT}"
-        )
-    label = row.cells[0].strip(" :").lower()
-    if label in SUMMARIES and first.cells[0].strip(" :").lower() not in SUMMARIES:
-        raise Invalid(
-            f"line {row.line}: {quoted(row.cells[0])} looks like a summary, not a run; remove the row"
-        )
-
-
-def _check_last_row(row: Row, first: Row, header: Header) -> None:
-    ends_in_a_number = any(len(row.cells) - 1 in places for places in header.columns.values())
-    if ends_in_a_number and "".join(row.cells).strip() and len(row.cells) < len(first.cells):
-        raise Invalid(
-            f"line {row.line}: the file seems cut short here; complete the line, or end it if it is whole"
-        )
-
-
-def _listed(names: Iterable[str], most: int = 12) -> str:
-    shown = [quoted(name) for name in itertools.islice(names, most + 1)]
-    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+    def _check_last_row(self, row: Row, first: Row) -> None:
+        ends_in_a_number = any(len(row.cells) - 1 in places for places in self._header.places.values())
+        if ends_in_a_number and "".join(row.cells).strip() and len(row.cells) < len(first.cells):
+            raise Invalid(
+                f"line {row.line}: the file seems cut short here; complete the line, or end it if it is whole"
+            )

@@ -1,5 +1,6 @@
 """Create, stop, resume and delete a study."""
 
+import itertools
 import json
 import secrets
 import time
@@ -41,6 +42,7 @@ def create(
     """Create a study, or find the same one under that name. Says whether it is new."""
     settings = settings_from(fields)
     results, _ = observations.usable(settings, known)
+    first = dict(itertools.islice(results.items(), observations.piece_size(settings)))
     name = name or f"study-{secrets.token_hex(5)}"
     row = (
         {field: fields.get(field, default) for field, default in DEFAULTS.items()}
@@ -55,10 +57,13 @@ def create(
         is_new = connection.execute(insert, row, execution_options={"preserve_rowcount": True}).rowcount == 1
         with saving(connection, name) as study:
             if is_new:
-                observations.add(connection, study, results)
+                observations.add(connection, study, first)
                 log.info("Study %s created", name)
             else:
-                _check_same(connection, study, fields, results)
+                # Until a point is handed out, the creator may still be storing the rest, or was cut off.
+                _check_same(connection, study, fields, results if study.handed_out else first)
+    if len(first) < len(results) and not study.handed_out:
+        study, _ = observations.add_in_pieces(database, study, results)
     return turn_if_due(database, study), is_new
 
 

@@ -34,7 +34,7 @@ def bits(numbers):
 def test_an_export_reads_back_bit_for_bit(rows, error):
     study = study_of(ODD_NAMES, constraints=1)
     points = [listed(row[:8], row[8], row[9:], error=error, worker=error) for row in rows]
-    back = read_observations("".join(lines(study, [points])).encode(), study, 10)
+    back = read_observations("".join(lines(study, [points])).encode(), study, 10).observations
     assert [bits([*x, value, *constraints]) for x, value, constraints in back] == list(map(bits, rows))
 
 

@@ -10,11 +10,15 @@ CLEAN = "r1,größe,value\n1500.5,2,0.25\n47000,-0.5,1.234\n"
 ROWS = [([1500.5, 2], 0.25, ()), ([47000, -0.5], 1.234, ())]
 
 
-def read(data, names=("r1", "größe"), limit=100, **fields):
+def reading(data, names=("r1", "größe"), limit=100, columns=(), **fields):
     fields.setdefault("parameters", [{"name": name, "start": 1} for name in names])
     return read_observations(
-        data.encode() if isinstance(data, str) else data, Settings.from_dict(fields), limit
+        data.encode() if isinstance(data, str) else data, Settings.from_dict(fields), limit, columns
     )
+
+
+def read(*args, **options):
+    return [row._replace(x=list(row.x)) for row in reading(*args, **options).observations]
 
 
 SAVED = {
@@ -36,6 +40,7 @@ SAVED = {
     "decomposed letters": CLEAN.replace("ö", "o\u0308"),
     "title": 'Runs of the 3" pipe; "value" is loss\nr1,,\n,,\n' + CLEAN,
     "a title that names the columns": "Measured value against r1 and größe\n" + CLEAN,
+    "full-width digits": CLEAN.replace("1500.5", "１５００．５"),
     "Markdown block": f"```csv\n{CLEAN}```\n",
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "empty rows": CLEAN.replace("\n", "\n\n  \n,,\n"),
@@ -56,7 +61,6 @@ def test_a_file_as_people_save_it_gives_the_same_rows(form):
         (" \n", "the file is empty"),
         ("1,2,3\n", "line 1: found no header.* 'r1', 'größe', 'value'"),
         ("Title\nr1;größe;loss\n1;2;3\n", "line 2: the header has no column 'value', only .*'loss'"),
-        ("r1 (kΩ),größe,value\n1,2,3\n", "line 1: the header has no column 'r1'"),
         ("r1,größe,value,value\n1,2,3,4\n", "line 1: columns 3 and 4 are both 'value'"),
         ("r1,größe,Value,value\n1,2,3,4\n", "line 1: columns 3 and 4 are both 'value'"),
         (

@@ -1,6 +1,14 @@
 """Results that were known before."""
 
-from tests.service.routes import Routes, kink, refusal
+from types import SimpleNamespace
+
+import pytest
+
+from app.db.database import Unavailable
+from app.db.migrate import open_database
+from app.studies import lifecycle, observations, reading
+from app.studies.observations import Observation
+from tests.service.routes import Routes, answer, kink, refusal
 
 KNOWN = [{"x": [index / 10, 0.5], "value": kink([index / 10, 0.5])} for index in range(12)]
 
@@ -55,3 +63,71 @@ def test_an_observation_can_meet_the_target(api):
     assert api.create(observations=KNOWN, target=0.5)["stop_reason"] == "target"
     api.do("resume", target=0)
     assert len(api.ask()) == 40 - 12
+
+
+def test_a_pruned_trial_is_a_failure_and_the_answer_says_so(study):
+    table = "Mass,params_x1,params_x2,state\n4.5,1,2,COMPLETE\n0.25,3,4,PRUNED\n"
+    path, query = f"{study.path}/observations", {"column": "value=Mass"}
+    imported = answer(study.http.post(path, content=table, params=query))
+    assert (imported["added"], imported["study"]["best"]["value"]) == (2, 4.5)
+    assert "Counted as failed, because state is 'PRUNED': line 3." in imported["notes"]
+    assert refusal(study.http.post(path, json=KNOWN, params=query)).startswith("column:")
+
+
+def test_a_bad_last_row_of_a_long_file_stores_nothing(study):
+    table = (
+        "x1,x2,value\n" + "".join(f"{row},0,1\n" for row in range(2 * observations.PIECE_ROWS)) + "1,1,?\n"
+    )
+    assert "line 4002" in refusal(study.http.post(f"{study.path}/observations", content=table))
+    assert study.points(status="done") == []
+
+
+@pytest.fixture
+def opened(database, monkeypatch):
+    """A database, with imports in pieces of four rows."""
+    monkeypatch.setattr(observations, "PIECE_ROWS", 4)
+    monkeypatch.setattr(observations, "FOR_ENGINE", 2)
+    opened = open_database(database)
+    yield opened
+    opened.close()
+
+
+def cut_off_after_one_piece(monkeypatch, operation):
+    def outage(_):
+        raise Unavailable
+
+    with monkeypatch.context() as patch, pytest.raises(Unavailable):
+        patch.setattr(observations, "time", SimpleNamespace(sleep=outage))
+        operation()
+
+
+MANY = [Observation([index, 0.5], abs(index - 9)) for index in range(20)]
+
+
+def test_an_import_that_was_cut_off_is_completed_by_a_repeat(opened, monkeypatch):
+    study, _ = lifecycle.create(opened, "s", {"x0": [0, 0], "seed": 1})
+    cut_off_after_one_piece(monkeypatch, lambda: observations.observe(opened, study, MANY))
+    study, added, known, _ = observations.observe(opened, study, MANY)
+    assert (added, known, study.best.value) == (16, 4, 0)
+    assert len(reading.list_points(opened, study, 0, 100, "done")) == 20
+
+
+def test_the_search_gets_the_best_of_a_large_import(api):
+    api.create()
+    rows = 2 * observations.FOR_ENGINE + 500
+    known = [{"x": [index, 0.5], "value": abs(index - 2200)} for index in range(rows)]
+    assert api.do("observations", observations=known)["added"] == rows
+    api.tell(api.ask())
+    training = api.get("state")["training_set"]["points"]
+    assert [2200, 0.5] in training and [2201, 0.5] in training
+
+
+def test_a_creation_that_was_cut_off_is_completed_by_a_repeat(opened, monkeypatch):
+    fields = {"x0": [0, 0], "seed": 1}
+    cut_off_after_one_piece(monkeypatch, lambda: lifecycle.create(opened, "s", fields, MANY))
+    study, is_new = lifecycle.create(opened, "s", fields, MANY)
+    assert (is_new, study.best.value, len(reading.list_points(opened, study, 0, 100, "done"))) == (
+        False,
+        0,
+        20,
+    )

@@ -1,0 +1,198 @@
+"""Which column of a file holds which of the study's names. All matching of headings is here."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+
+from app.csv.exporting import as_text, constraint_columns
+from app.csv.status import STATUS_COLUMNS
+from app.studies.errors import Invalid
+from cartopt_client.text import quoted
+from cartopt_core.settings import Settings
+
+Places = dict[str, list[int]]  # for each name that was found, the columns that may hold it
+
+# These patterns are applied to folded headings.
+_UNIT = re.compile(r" ?[\[({].{0,40}[\])}]$|(?: / |, | in )\S{1,20}$")
+_PARAMETER_PREFIX = re.compile(r"params?[_. ]|config/")  # Optuna, scikit-learn, MLflow, Ray Tune
+_VALUE = re.compile(r"obj_fn(?:_[0-9]+)?|response_fn_[0-9]+|values_[0-9]+|objective")
+_OPTUNA_VALUE = re.compile(r"values?_.+")  # with the name that the user gave the objective
+_CONSTRAINT = re.compile(r"(?:constraint|nln_ineq_con)_([1-9][0-9]*)")
+_OTHER_CONSTRAINT = re.compile(r"nln_eq_con_[0-9]+|system_attrs_constraints")
+_DAKOTA_LABELS = ("%eval_id", "interface")
+
+
+class Columns:
+    """The names that a study looks for. `given` are the user's own choices, each `NAME=HEADING`."""
+
+    def __init__(self, settings: Settings, given: Sequence[str] = ()) -> None:
+        space = settings.space
+        bounds = zip(space.names, space.low.tolist(), space.high.tolist(), strict=True)
+        self.parameters = space.names
+        self.fixed = {name: low for name, low, high in bounds if low == high}
+        self.constraints = constraint_columns(settings)
+        self.results = ["value", *self.constraints]
+        self.numbers = [*self.parameters, *self.results]
+        self.required = [name for name in self.numbers if name not in self.fixed]
+        taken = {fold(name) for name in self.parameters}
+        # With constraints, their own columns say whether a run is feasible.
+        taken |= {"feasible"} if self.constraints else set()
+        self.statuses = [name for name in STATUS_COLUMNS if name not in taken]
+        self._spellings = {name: (as_text(name), fold(name)) for name in [*self.numbers, *self.statuses]}
+        self.given: dict[str, str] = {}
+        for choice in given:
+            name, heading = self._split(choice)
+            if self.given.setdefault(name, heading) != heading:
+                raise Invalid(f"column: {quoted(name)} is given twice")
+
+    def match(self, cells: Sequence[str]) -> Places:
+        """The user's choices first, then the names themselves, then other tools' spellings of them."""
+        folded = [fold(cell) for cell in cells]
+        exact, loose = _index(cells), _index(folded)
+        if folded and folded[0].startswith(("#", "%")):  # NumPy and Octave write a header as a comment
+            loose.setdefault(folded[0][1:].strip(), [0])
+            folded[0] = folded[0] if folded[0] in _DAKOTA_LABELS else folded[0][1:].strip()
+        bare = [_UNIT.sub("", heading) for heading in folded]
+        without_unit = _index(bare)
+        found: Places = {}
+
+        def take(candidates: Mapping[str, list[int] | None]) -> None:
+            used = set(itertools.chain(*found.values()))
+            for name, places in candidates.items():
+                if name not in found and (free := [place for place in places or () if place not in used]):
+                    found[name] = free
+
+        take(
+            {
+                name: exact.get(heading)
+                or loose.get(fold(heading))
+                or without_unit.get(fold(heading))
+                or _numbered(heading, len(cells))
+                for name, heading in self.given.items()
+                if heading
+            }
+        )
+        wanted = {name: both for name, both in self._spellings.items() if name not in self.given}
+        is_optuna = "state" in loose and any(heading.startswith("params_") for heading in folded)
+        if is_optuna:  # where `number` and `duration` are the trial's own, whatever the parameters' names
+            take({name: exact.get(f"params_{name}") for name in self.parameters if name in wanted})
+            take({"status": loose["state"]} if "status" in wanted else {})
+        spelled = {place for spelling, _ in wanted.values() for place in exact.get(spelling, [])}
+        take(
+            {
+                name: exact.get(spelling, []) + [i for i in loose.get(key, []) if i not in spelled]
+                for name, (spelling, key) in wanted.items()
+            }
+        )
+        take({name: without_unit.get(key) for name, (_, key) in wanted.items() if name in self.numbers})
+        others = _index(_joined(_usual_name(heading, is_optuna)) for heading in bare)
+        take({name: others.get(_joined(key)) for name, (_, key) in wanted.items()})
+        if folded[:1] == [_DAKOTA_LABELS[0]] and not found.keys() & set(self.results):
+            take(self._dakota_responses(folded, found))
+        return found
+
+    def missing(self, places: Places) -> list[str]:
+        chosen = [name for name, heading in self.given.items() if heading and name not in self.required]
+        return [name for name in [*self.required, *chosen] if name not in places]
+
+    def in_order(self, width: int, separator: str) -> Places | None:
+        """For a file without a header: by the user's numbers, or else as in NOMAD's history."""
+        if self.given:
+            places = {name: found for name, text in self.given.items() if (found := _numbered(text, width))}
+            return None if self.missing(places) else places
+        if separator == " " and width == len(self.numbers):
+            return {name: [place] for place, name in enumerate(self.numbers)}
+        return None
+
+    def check(self, cells: Sequence[str], places: Places, line: int) -> None:
+        """Refuse a header that can be read in two ways, or whose constraints would be ignored."""
+        owners: dict[int, str] = {}
+        for name in (name for name in self.numbers if name in places):
+            first, *others = sorted(places[name])
+            if others and name not in self.fixed:
+                raise Invalid(
+                    f"line {line}: columns {first + 1} and {others[0] + 1} are both {quoted(name)}; "
+                    f"remove one, or choose one with --column {quoted(f'{name}={first + 1}')}"
+                )
+            if owners.setdefault(first, name) != name:
+                raise Invalid(
+                    f"line {line}: column {first + 1} may be {quoted(owners[first])} or {quoted(name)}; "
+                    "give each a column with its exact name"
+                )
+        for place, cell in enumerate(cells):
+            heading = _UNIT.sub("", fold(cell))
+            if place not in owners and (
+                _CONSTRAINT.fullmatch(heading) or _OTHER_CONSTRAINT.fullmatch(heading)
+            ):
+                raise Invalid(
+                    f"line {line}: there is a column {quoted(cell)}, but the study has constraints = "
+                    f"{len(self.constraints)} and does not read it; remove the column if it no longer applies"
+                )
+
+    def notes(self, cells: Sequence[str], places: Places) -> list[str]:
+        """What was assumed about the columns of a header."""
+        headings = {name: cells[places[name][0]] for name in self.numbers if name in places}
+        assumed = {
+            name: heading
+            for name, heading in headings.items()
+            if name not in self.given and fold(heading).lstrip("#%' ") != fold(name).lstrip("#%' ")
+        }
+        if not assumed:
+            return []
+        pairs = shortened(f"{quoted(heading)} as {name}" for name, heading in assumed.items())
+        has_units = any(_UNIT.search(fold(heading)) for heading in assumed.values())
+        return [f"Read the column{'s' * (len(assumed) > 1)} {pairs}.{' No unit was converted.' * has_units}"]
+
+    def _dakota_responses(self, folded: list[str], found: Places) -> Places:
+        """The responses follow the variables, objective first, under names that the user chose."""
+        rest = [i for i, heading in enumerate(folded) if heading not in _DAKOTA_LABELS]
+        rest = [i for i in rest if [i] not in found.values()]
+        if rest != list(range(len(folded) - len(self.results), len(folded))):
+            return {}
+        return {name: [i] for name, i in zip(self.results, rest, strict=True) if name not in self.given}
+
+    def _split(self, choice: str) -> tuple[str, str]:
+        """A name may itself hold an equals sign."""
+        for match in re.finditer("=", choice):
+            before = choice[: match.start()]
+            names = [name for name, (_, key) in self._spellings.items() if key == fold(before)]
+            if names:
+                return before if before in names else names[0], choice[match.end() :].strip()
+        raise Invalid(
+            f"column: {quoted(choice)} must be NAME=HEADING, where NAME is one of "
+            f"{shortened(map(quoted, ['value', 'status', *self.parameters, *self.constraints]))}"
+        )
+
+
+def fold(heading: str) -> str:
+    visible = heading.replace("\ufeff", "").replace("\u200b", "")
+    return " ".join(unicodedata.normalize("NFKC", visible).casefold().split())
+
+
+def shortened(items: Iterable[str], most: int = 12) -> str:
+    shown = list(itertools.islice(items, most + 1))
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def _usual_name(heading: str, is_optuna: bool) -> str:
+    if _VALUE.fullmatch(heading) or (is_optuna and _OPTUNA_VALUE.fullmatch(heading)):
+        return "value"
+    if match := _CONSTRAINT.fullmatch(heading):
+        return f"constraint_{match[1]}"
+    return heading[match.end() :] if (match := _PARAMETER_PREFIX.match(heading)) else heading
+
+
+def _joined(heading: str) -> str:
+    return re.sub(r"(?<=\w)[ -](?=\w)", "_", heading)
+
+
+def _numbered(text: str, width: int) -> list[int]:
+    return [int(text) - 1] if re.fullmatch("[1-9][0-9]{0,5}", text) and int(text) <= width else []
+
+
+def _index(headings: Iterable[str]) -> Places:
+    places: Places = {}
+    for place, heading in enumerate(headings):
+        places.setdefault(heading, []).append(place)
+    return places

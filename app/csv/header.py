@@ -1,0 +1,104 @@
+"""Finding the table in a file: its separator, and its header below any title."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from app.csv.columns import Columns, Places, shortened
+from app.csv.numbers import read_cell
+from app.csv.records import first_record, lines_of
+from app.studies.errors import Invalid, TooLarge
+from cartopt_client.text import quoted
+
+# Spaces are tried last, since a title such as "value against depth" would pass for a header.
+SEPARATORS = ((",", ";", "\t"), (" ",))
+MAX_TITLE_LINES = 200
+MAX_LINES = 2_000_000  # a spreadsheet may save all of its million empty rows
+
+# Not a spreadsheet's error, such as #N/A, #DIV/0! or the ##### of a narrow column, before further cells.
+COMMENT = re.compile(r'\s*"?(?!(?:#N/A|#[A-Z/0]+[!?]|#{3,})"?(?:\s*[,;]|\s)\s*"?[-+.0-9])(?:#|%|//)')
+
+
+class Header(NamedTuple):
+    line: int  # 0 in a file without a header
+    separator: str
+    cells: list[str]
+    places: Places
+
+
+def find_header(text: str, columns: Columns) -> Header:
+    """The first line that has every required name, with whichever separator makes it so."""
+    if not text.strip():
+        raise Invalid("the file is empty")
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise TooLarge(f"the file has more than {MAX_LINES:,} lines; split it")
+    top = list(itertools.islice(lines_of(text), MAX_TITLE_LINES))
+    nearest, fewest = None, len(columns.missing({}))
+    for header in _candidates(top, columns):
+        missing = len(columns.missing(header.places))
+        if not missing:
+            columns.check(header.cells, header.places, header.line)
+            return header
+        if missing < fewest:
+            nearest, fewest = header, missing
+    # A comment that names only a few of the columns is more likely a remark than a header.
+    is_absent = nearest is None or (COMMENT.match(top[nearest.line - 1]) and fewest > 1)
+    if is_absent and (without := _without_header(top, columns)):
+        return without
+    if nearest is None:
+        raise Invalid(
+            f"line 1: found no header; put a line above the rows that names "
+            f"{shortened(map(quoted, columns.required))}, or give each one's heading or number, "
+            f"as in --column {quoted(f'{columns.required[0]}=1')}"
+        )
+    absent = columns.missing(nearest.places)
+    raise Invalid(
+        f"line {nearest.line}: the header has no column "
+        f"{shortened(quoted(columns.given.get(name) or name) for name in absent)}, "
+        f"only {shortened(map(quoted, nearest.cells))}; "
+        f"say which it is with --column {quoted(f'{absent[0]}=HEADING')}, or add it"
+    )
+
+
+def _candidates(top: list[str], columns: Columns) -> Iterator[Header]:
+    for separators in SEPARATORS:
+        for index, separator in itertools.product(range(len(top)), separators):
+            cells = first_record(top[index:], separator)
+            if separator == " ":
+                cells = _with_units_joined(cells[1:] if cells[:1] in (["#"], ["%"]) else cells)
+            header = Header(index + 1, separator, cells, columns.match(cells))
+            if _names_columns(header, top[index], columns):
+                yield header
+
+
+def _names_columns(header: Header, line: str, columns: Columns) -> bool:
+    """Columns that the user chose by number are found in any line, also in a comment or a row of results."""
+    if any(not columns.given.get(name, "").isdigit() for name in header.places.keys() & columns.numbers):
+        return True
+    has_numbers = any(read_cell(cell) is not None for cell in header.cells)
+    return len(header.cells) > 1 and not has_numbers and not COMMENT.match(line)
+
+
+def _with_units_joined(words: list[str]) -> list[str]:
+    """Between spaces, `depth [mm]` is one heading."""
+    cells: list[str] = []
+    for word in words:
+        if cells and (word.startswith(("[", "(")) or re.search(r" [\[(][^\])]*$", cells[-1][-40:])):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
+
+
+def _without_header(top: list[str], columns: Columns) -> Header | None:
+    """Only if the first line that is no comment holds numbers: else it may be a header with other names."""
+    lines = [line for line in top if line.strip() and not COMMENT.match(line)]
+    for separator in (";", "\t", ",", " "):
+        rows = [first_record([line.partition(" #")[0]], separator) for line in lines]
+        width = max(map(len, rows), default=0)  # in NOMAD's history, a run that failed may have no outputs
+        places = columns.in_order(width, separator)
+        if places and any(read_cell(cell) is not None for cell in rows[0]):
+            columns.check([], places, 1)
+            return Header(0, separator, [""] * width, places)
+    return None
