@@ -25,7 +25,7 @@ class Function:
         self._array = None if named else importlib.import_module("numpy").array
         self._arguments: set[str] = set()
         with suppress(TypeError, ValueError):  # A compiled function may have no signature.
-            self._arguments = set(inspect.signature(function).parameters)
+            self._arguments = set(_signature(function).parameters)
 
     def __call__(self, point: Point) -> Outcome:
         keywords = {self._keyword(name): value for name, value in point.params.items()}
@@ -95,6 +95,15 @@ class FunctionSource:
         sys.modules.setdefault(path.stem, module)
         exec(compile(text, path, "exec"), module.__dict__)
         return module
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature:
+    """Annotations are not evaluated: they may use names that are imported only under `TYPE_CHECKING`."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.STRING)
+    return inspect.signature(function)
 
 
 def _read(returned: Any) -> Outcome:

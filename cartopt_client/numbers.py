@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 
 from cartopt_client.text import quoted
 
@@ -12,6 +13,10 @@ _FORTRAN = re.compile(rf"({_DECIMAL})[dq]([+-]?[0-9]+)|(?=.*\.)({_DECIMAL})([+-]
 # The forms with # are those of Microsoft's C library.
 _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞|1\.#inf0*(?:e\+0+)?)")
 _UNDEFINED = re.compile(r"na|null|[+-]?(?:[qs]?nan(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*(?:e\+0+)?)")
+# SPICE takes any letter case, so M is milli. Only A differs from a: it is the ampere.
+_SCALE_FACTORS = {"meg": 1e6, "mil": 25.4e-6, "t": 1e12, "g": 1e9, "k": 1e3, "m": 1e-3}
+_SCALE_FACTORS |= {"u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_SUFFIXED = re.compile(rf"({_DECIMAL}(?:[eE][+-]?[0-9]{{1,3}})?)((?![eE]\Z)[^\W\d_]+)")
 
 
 def parse_number(text: str) -> float:
@@ -30,3 +35,29 @@ def parse_number(text: str) -> float:
     if "**" in word and not word.strip("*0123456789.e+-"):
         raise ValueError(f"{quoted(text)} is a number too wide for its Fortran format; widen the format")
     raise ValueError(f"{quoted(text)} is not a number")
+
+
+def parse_scaled(text: str) -> float:
+    """A number that may have a scale factor of SPICE and a unit: `600p`, `1.5meg`, `10uF`, `5V`."""
+    match = _SUFFIXED.fullmatch(text.replace("\N{MINUS SIGN}", "-"))
+    if not match:
+        return parse_number(text)
+    letters = match[2].casefold()
+    factor = next((factor for name, factor in _SCALE_FACTORS.items() if letters.startswith(name)), 1.0)
+    return float(Decimal(match[1]) * Decimal(str(1e-18 if match[2].startswith("a") else factor)))
+
+
+def suffix_of(text: str) -> str:
+    """The letters after a number, as `pF` of `10pF`. Empty if the text has another form."""
+    match = _SUFFIXED.fullmatch(text)
+    return match[2] if match else ""
+
+
+def is_scale_factor(letters: str) -> bool:
+    """Whether the letters are more likely a scale factor than a unit, which m and t are not."""
+    return letters.casefold() in _SCALE_FACTORS.keys() - {"m", "mil", "t"}
+
+
+def without_exponent(number: float) -> str:
+    """Every digit, as in `-0.00003`."""
+    return format(Decimal(str(number)), "f")

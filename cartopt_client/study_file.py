@@ -3,7 +3,6 @@
 import difflib
 import hashlib
 import re
-import tomllib
 import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
@@ -11,6 +10,8 @@ from dataclasses import dataclass
 from datetime import date, time
 from pathlib import Path
 from typing import Any
+
+import tomli  # Reads TOML 1.1, which tomllib does only from Python 3.15.
 
 from cartopt_client import text
 from cartopt_client.client import Json
@@ -27,19 +28,23 @@ STUDY_KEYS = (
     *("low_fraction", "min_radius", "tolerance", "stop_probability", "mode", "lease_seconds", "max_attempts"),
 )
 PARAMETER_KEYS = ("name", "start", "low", "high", "radius", "log", "integer")
-COMMAND_KEYS = ("command", "cwd", "templates", "files", "output", "pattern", "outputs")
+COMMAND_KEYS = (
+    *("command", "cwd", "templates", "files"),
+    *("output", "pattern", "outputs", "scale_factors", "protocol"),
+)
 POLICY_KEYS = ("on_failure", "max_failures")
 OBJECTIVE_KEYS = ("function", *COMMAND_KEYS, "timeout_seconds", *POLICY_KEYS)
 # Their values are words of ours, so any letter case will do.
-CHOICE_KEYS = ("direction", "method", "face_tests", "mode", "on_failure")
+CHOICE_KEYS = ("direction", "method", "face_tests", "mode", "on_failure", "protocol")
 # The worker itself reads these, so it takes a number in quotes, as the server does for the others.
 NUMBER_KEYS = ("max_evaluations", "target", "constraints", "timeout_seconds", "max_failures")
 MOST_CONSTRAINTS = 100
 # Text from a web page or a word processor has spaces that TOML does not take, and nobody can see.
 PASTED_BLANKS = re.compile("(?:[\u00a0\u2000-\u200b\u202f\u3000] *)+")
+BACKSLASH_HINT = "In a path, use / in place of a backslash, or put it in 'single quotes'."
 SYNTAX_HINTS = {
     "[“”‘’„]": "Use straight quotes.",
-    r"\\": "In a path, use / in place of a backslash, or put it in 'single quotes'.",
+    r"\\": BACKSLASH_HINT,
     r"=\s*[-+]?(\d+,\d|\.\d|\d+\.(?!\d))": "A number is written like 0.5, 2.0 or 1e-3.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
     r"=\s*(?!true|false|inf|nan)[A-Za-z./]": 'Text goes in "quotes".',
@@ -118,10 +123,10 @@ def _read(path: Path) -> bytes:
 
 def _parse(source: str) -> Json:
     try:
-        return tomllib.loads(source)
+        return tomli.loads(source)
     except RecursionError:
         raise ValueError("its brackets are nested too deeply.") from None
-    except tomllib.TOMLDecodeError as error:
+    except tomli.TOMLDecodeError as error:
         place = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", str(error))
         if not place:
             raise ValueError(f"{error}. Is a quote or a bracket still open?") from None
@@ -146,6 +151,15 @@ def _checked(table: Json, known: Collection[str], where: str, source: str) -> Js
             )
         if key in checked:
             raise ValueError(f"{_line_of(written, source)}{where}{key} is given twice.")
+        if any(
+            "\x1b" in each
+            for each in (value if isinstance(value, list) else [value])
+            if isinstance(each, str)
+        ):
+            raise ValueError(
+                f"{_line_of(written, source)}{where}{key}: in double quotes \\e is the escape character. "
+                + BACKSLASH_HINT
+            )
         if key in NUMBER_KEYS:
             value = _number(value, f"{_line_of(written, source)}{where}{key}")
         checked[key] = value.lower() if key in CHOICE_KEYS and isinstance(value, str) else value

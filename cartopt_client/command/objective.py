@@ -6,13 +6,15 @@ import itertools
 import os
 import shlex
 import shutil
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
-from cartopt_client.command import placeholders, process
-from cartopt_client.command.output import Reader, last_lines
+from cartopt_client.command import hints, process
+from cartopt_client.command.copies import Copies
+from cartopt_client.command.logs import last_lines
+from cartopt_client.command.placeholders import Filler, TooWide
+from cartopt_client.command.roles import Reader
+from cartopt_client.command.words import RUN_FOLDER
 from cartopt_client.evaluation import Outcome, Point, SetupError
 
 POINT_FILE, COMMAND_FILE, STDOUT, STDERR = (
@@ -21,20 +23,15 @@ POINT_FILE, COMMAND_FILE, STDOUT, STDERR = (
 KEPT_LOG_BYTES = 2**20
 
 
-class Template(NamedTuple):
-    text: str
-    mode: int
-
-
 @dataclass(frozen=True)
 class Command:
-    """A program as an objective. Templates and files are keyed by their paths where the program runs."""
+    """A program as an objective."""
 
     words: tuple[str, ...]
     reader: Reader
+    folder: Path  # the study file's
     evaluations: Path  # holds a folder for each evaluation that is running or has failed
-    templates: Mapping[str, Template]
-    files: Mapping[str, Path]
+    copies: Copies
     cwd: Path | None
     output: str | None
     timeout_seconds: float | None
@@ -60,12 +57,12 @@ class Command:
         folder = self._new_folder(point.id)
         keep = False
         try:
-            values = placeholders.fillings(point, folder / POINT_FILE)
-            words = placeholders.fill_words(self.words, values)
+            filler = Filler(point, folder / POINT_FILE)
             cwd = self.cwd or folder
-            output = cwd / placeholders.fill(self.output, values) if self.output else folder / STDOUT
-            (folder / POINT_FILE).write_text(values["@all"] + "\n", encoding="ascii")
-            self._write_inputs(cwd, output, values)
+            words = [word.replace(RUN_FOLDER, str(cwd)) for word in filler.fill_words(self.words)]
+            output = cwd / filler.fill(self.output) if self.output else folder / STDOUT
+            (folder / POINT_FILE).write_text(filler.fill("{@all}\n"), encoding="ascii")
+            self.copies.write(cwd, filler, stale=output)
             failure = process.run(words, cwd, folder / STDOUT, folder / STDERR, self.timeout_seconds)
             if not _has_room_to_record(folder, words):
                 keep = failure is None
@@ -73,9 +70,14 @@ class Command:
                 raise SetupError(f"The disk became full while the command ran.{kept}")
             outcome = Outcome(error=f"The command {failure}.") if failure else self._read(output)
             if outcome.error is None:
-                return outcome
+                return replace(outcome, ran_at=filler.rounded)
             keep = True
-            return Outcome(error=outcome.error + _evidence(folder, words))
+            printed = _printed(folder)
+            hint = hints.missing_file("\n".join(printed.values()), words, self.folder, cwd)
+            error = outcome.error + hint + _evidence(folder, words, printed)
+            return replace(outcome, error=error, ran_at=filler.rounded)
+        except TooWide as problem:
+            return Outcome(error=str(problem))
         finally:
             if not keep:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -89,25 +91,6 @@ class Command:
                 folder.mkdir()
                 return folder
             folder = self.evaluations / f"{point_id}-{next(attempts)}"
-
-    def _write_inputs(self, cwd: Path, output: Path, values: Mapping[str, str]) -> None:
-        for name, source in self.files.items():
-            (cwd / name).parent.mkdir(parents=True, exist_ok=True)
-            if source.is_dir():
-                shutil.copytree(
-                    source, cwd / name, dirs_exist_ok=True, ignore=shutil.ignore_patterns(".cartopt")
-                )
-            else:
-                (cwd / name).unlink(missing_ok=True)
-                shutil.copy2(source, cwd / name)
-        # What an earlier run left there must not pass for this one's result.
-        output.unlink(missing_ok=True)
-        for name, template in self.templates.items():
-            path = cwd / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.unlink(missing_ok=True)
-            path.write_text(placeholders.fill(template.text, values), encoding="utf-8")
-            path.chmod(template.mode)
 
     def _read(self, output: Path) -> Outcome:
         source = output.name if self.output else "the command's output"
@@ -128,17 +111,20 @@ def _has_room_to_record(folder: Path, words: list[str]) -> bool:
     return True
 
 
-def _evidence(folder: Path, words: list[str]) -> str:
-    """Leave the folder fit to be looked into, and give the lines that follow the reason in the error."""
-    command = shlex.join(words)
-    report = f"\ncommand: {command if len(command) < 1000 else command[:1000] + '...'}\nfolder: {folder}"
+def _printed(folder: Path) -> dict[str, str]:
+    """Leave the logs fit to be looked into, and give the end of each."""
     with contextlib.suppress(OSError):
         _shorten(folder / STDOUT)
         _shorten(folder / STDERR)
-        for label, name in (("output", STDOUT), ("error output", STDERR)):
-            if text := last_lines(folder / name, 600 if name == STDOUT else 1500):
-                report += f"\n{label}:\n{text}"
-    return report
+        return {"output": last_lines(folder / STDOUT, 600), "error output": last_lines(folder / STDERR, 1500)}
+    return {}
+
+
+def _evidence(folder: Path, words: list[str], printed: dict[str, str]) -> str:
+    """The lines that follow the reason in the error."""
+    command = shlex.join(words)
+    report = f"\ncommand: {command if len(command) < 1000 else command[:1000] + '...'}\nfolder: {folder}"
+    return report + "".join(f"\n{label}:\n{text}" for label, text in printed.items() if text)
 
 
 def _shorten(log: Path) -> None:

@@ -1,131 +1,155 @@
-"""Finding the result in what a program wrote, whatever its size and encoding."""
+"""Finding the result in what a program wrote: the last line of numbers, or the last match of a pattern."""
 
-import math
 import re
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, TextIO
 
-from cartopt_client.evaluation import Outcome
-from cartopt_client.numbers import parse_number
-from cartopt_client.text import encoding_of, quoted
+from cartopt_client.command import groups, logs
+from cartopt_client.command.roles import Role, outcome_of
+from cartopt_client.evaluation import Note, Outcome
+from cartopt_client.numbers import is_scale_factor, parse_number, parse_scaled, suffix_of
+from cartopt_client.text import quoted
 
-Role = Literal["value", "constraint", "ignore"]
-
-BLOCK = 2**20
-OVERLAP = 2**16  # the longest match of several lines that is sure to be found
 RULE_WIDTH = 30  # so many asterisks are a ruled line, not a Fortran field that overflowed
 
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_MAYBE_NUMBERS = re.compile(r"^[ \t]*+(?:[-+.0-9*−∞]|inf|n[au]|[qs]nan).*", re.MULTILINE | re.IGNORECASE)
+_MAYBE_NUMBERS = re.compile(r"^[^\S\n]*+(?:[-+.0-9*−∞]|inf|n[au]|[qs]nan).*", re.MULTILINE | re.IGNORECASE)
+_NUMBER_IN_TEXT = re.compile(r"[0-9](?<!\w[0-9])")
 _WORD = re.compile(r"[^\s,;]+")
-_NUMBER_GOES_ON = re.compile(r"[0-9]|\.[0-9]|[eEdD][+-]?[0-9]|[+-][0-9]{3}\b|#[A-Z]")
-_NUMBER_BEGAN = re.compile(r"(?:[0-9]|[0-9]\.|[0-9][eEdD][+-]?|[\s=:]-)\Z")
+
+
+class NoResult(ValueError):
+    """Nothing in the output looks like a result."""
 
 
 @dataclass(frozen=True)
-class Reader:
-    """Where the numbers stand in the output, and what each of them is."""
+class LastLine:
+    """Reads the last line that is all numbers."""
 
     roles: tuple[Role, ...]
-    pattern: re.Pattern[str] | None = None
+    scale_factors: bool = False
 
     def read(self, path: Path) -> Outcome:
-        """The last result in the file. A `ValueError` says why there is none."""
-        found = None
-        names = re.findall(r"[^\x00-\x7f]+", self.pattern.pattern) if self.pattern else []
-        with _open(path, names) as file:
-            for block in _blocks(file):
-                found = (_last_match(self.pattern, block) if self.pattern else _last_numbers(block)) or found
-        if found is None:
-            raise ValueError(
-                f"nothing matches the pattern {self.pattern.pattern}"
-                if self.pattern
-                else "no line is all numbers; print the value on a line of its own, or set objective.pattern"
+        line = later = None
+        for block in logs.blocks(path):
+            lines = reversed(list(_MAYBE_NUMBERS.finditer(block)))
+            if found := next((each for each in lines if self._is_all_numbers(each[0])), None):
+                line, later = found[0], _line_with_number(block, found.end())
+            elif line and not later:
+                later = _line_with_number(block, 0)
+        if line is None:
+            raise NoResult(
+                f"no line is all numbers, and {_ending(path)}; "
+                "print the value on a line of its own, or set objective.pattern"
             )
-        text = found if isinstance(found, str) else _captured(found)
-        numbers = [parse_number(word) for word in _WORD.findall(text)]
-        if len(numbers) != len(self.roles):
-            comma = "; if that is a decimal comma, have it print a point" if re.search(r"\d,\d", text) else ""
-            raise ValueError(
-                f"expected {len(self.roles)} number{'s' * (len(self.roles) > 1)} but found {len(numbers)} in "
-                f"{quoted(text, 200)}; objective.outputs says what each number is{comma}"
-            )
-        constraints = [n for n, role in zip(numbers, self.roles, strict=True) if role == "constraint"]
-        # A constraint that could not be computed is not known to hold.
-        return Outcome(
-            numbers[self.roles.index("value")], tuple(math.inf if math.isnan(c) else c for c in constraints)
+        numbers = _numbers(line, self.scale_factors)
+        _check_count(len(numbers), len(self.roles), line)
+        warnings = [_later_numbers(line, later)] if later else []
+        return outcome_of(numbers, self.roles, line, warnings)
+
+    def _is_all_numbers(self, line: str) -> bool:
+        """A number that cannot be read counts, so that an earlier line is not taken for the result."""
+        for word in _WORD.findall(line):
+            try:
+                _number(word, self.scale_factors)
+            except ValueError:
+                overflowed = re.fullmatch(r"[-+.0-9eE]*\*{2,}[-+.0-9eE]*", word)
+                if not (overflowed and word.count("*") < RULE_WIDTH) and not is_scale_factor(suffix_of(word)):
+                    return False
+        return True
+
+
+@dataclass(frozen=True)
+class LastMatch:
+    """Reads the groups of a pattern's last match. A group's name or its position gives its role."""
+
+    roles: tuple[Role, ...]
+    pattern: re.Pattern[str]
+    scale_factors: bool = False
+
+    def read(self, path: Path) -> Outcome:
+        match = self._last_match(path)
+        named, taken = groups.named_roles(self.pattern), groups.outer_groups(match)
+        numbers: list[float] = []
+        warnings: list[Note] = []
+
+        def take(group: int) -> int:
+            text, doubts = groups.whole_text(match, group, self.scale_factors)
+            found = _numbers(text, self.scale_factors)
+            numbers.extend(found)
+            warnings.extend(doubts)
+            return len(found)
+
+        roles = [role for group, role in named.items() if group in taken for _ in range(take(group))]
+        line = groups.line_of(match)
+        left = list(self.roles)
+        for role in roles:
+            if role not in left:
+                raise ValueError(
+                    f"expected {self.roles.count(role)} number(s) in the groups named {role} but found "
+                    f"{roles.count(role)} in {quoted(line, 200)}{_comma_hint(line)}"
+                )
+            left.remove(role)
+        if set(left) - {"ignore"}:
+            for group in taken:
+                if group not in named:
+                    take(group)
+            roles += left
+        _check_count(len(numbers), len(roles), line)
+        return outcome_of(numbers, roles, line, warnings)
+
+    def _last_match(self, path: Path) -> re.Match[str]:
+        match = None
+        for block in logs.blocks(path, re.findall(r"[^\x00-\x7f]+", self.pattern.pattern)):
+            for match in self.pattern.finditer(block):  # noqa: B007
+                pass
+        if match is None:
+            raise NoResult(f"nothing matches the pattern {self.pattern.pattern}, and {_ending(path)}")
+        return match
+
+
+def _numbers(text: str, scale_factors: bool) -> list[float]:
+    return [_number(word, scale_factors) for word in _WORD.findall(text)]
+
+
+def _number(word: str, scale_factors: bool) -> float:
+    if scale_factors:
+        return parse_scaled(word)
+    if letters := suffix_of(word):
+        raise ValueError(
+            f"{quoted(word)} is not a number; if {quoted(letters)} is a scale factor, as in SPICE, "
+            "set objective.scale_factors = true"
+        )
+    return parse_number(word)
+
+
+def _check_count(found: int, expected: int, line: str) -> None:
+    if found != expected:
+        raise ValueError(
+            f"expected {expected} number{'s' * (expected > 1)} but found {found} in "
+            f"{quoted(line, 200)}; objective.outputs says what each number is{_comma_hint(line)}"
         )
 
 
-def last_lines(path: Path, length: int = 1500) -> str:
-    """The end of a file, as printable text."""
-    text = ""
-    with _open(path) as file:
-        while block := file.read(BLOCK):
-            text = (text + block)[-length - 1 :]
-    text = _COLOUR.sub("", text if len(text) <= length else "..." + text[1:]).strip()
-    return "".join(character if character.isprintable() or character in "\n\t" else "?" for character in text)
+def _comma_hint(line: str) -> str:
+    return "; if that is a decimal comma, have it print a point" if re.search(r"\d,\d", line) else ""
 
 
-def _open(path: Path, names: Sequence[str] = ()) -> TextIO:
-    with path.open("rb") as file:
-        head = file.read(BLOCK) + file.readline(OVERLAP)
-    return path.open(encoding=encoding_of(head, names), errors="replace")
+def _line_with_number(block: str, start: int) -> str | None:
+    number = _NUMBER_IN_TEXT.search(block, start)
+    if number is None:
+        return None
+    begin = max(block.rfind("\n", 0, number.start()) + 1, number.start() - 100)
+    return block[begin : number.end() + 100].partition("\n")[0]
 
 
-def _blocks(file: TextIO) -> Iterator[str]:
-    """The text in pieces of whole lines, each beginning with the last lines of the one before."""
-    rest = ""
-    while chunk := file.read(BLOCK):
-        text = _COLOUR.sub("", rest + chunk)
-        end = text.rfind("\n") + 1
-        yield text[:end]
-        rest = text[text.find("\n", end - OVERLAP) + 1 :] if end > OVERLAP else text
-        if len(rest) > 2 * BLOCK:
-            rest = "…" + rest[-OVERLAP:]
-    yield rest.rstrip("\x1a")
+def _later_numbers(line: str, later: str) -> Note:
+    return Note(
+        "later numbers",
+        f"The result is read from {quoted(line)}, the last line that is all numbers, but a later line holds "
+        f"a number too: {quoted(later, 100)}. If that is the result, set objective.pattern.",
+    )
 
 
-def _last_match(pattern: re.Pattern[str], block: str) -> re.Match[str] | None:
-    match = None
-    for match in pattern.finditer(block):  # noqa: B007
-        pass
-    return match
-
-
-def _captured(match: re.Match[str]) -> str:
-    """What the groups took. A group that took only part of a number, as 1.5 of 1.5e-05, is refused."""
-    groups = [group for group in range(1, match.re.groups + 1) if match[group]]
-    text = match.string
-    for group in groups:
-        start, end = match.span(group)
-        cut_before = text[start] in "0123456789." and _NUMBER_BEGAN.search(text, max(start - 3, 0), start)
-        cut_after = end == match.end() and text[end - 1] in "0123456789." and _NUMBER_GOES_ON.match(text, end)
-        cut_at_comma = end == match.end() and re.match(
-            r"[+-]?[0-9]+,[0-9]+(?![,.0-9])", text[start : end + 40]
-        )
-        if cut_before or cut_after or (cut_at_comma and "," not in match[0]):
-            around = text[max(start - 20, text.rfind("\n", 0, start) + 1) : end + 20].partition("\n")[0]
-            raise ValueError(
-                f"the pattern takes only {quoted(match[group])} of the number in {quoted(around)}; "
-                r"match a whole number with (\S+)"
-            )
-    return " ".join(match[group] for group in groups)
-
-
-def _last_numbers(block: str) -> str | None:
-    lines: list[str] = _MAYBE_NUMBERS.findall(block)
-    return next((line for line in reversed(lines) if _all_numbers(line)), None)
-
-
-def _all_numbers(line: str) -> bool:
-    """A field that overflowed counts, so that an earlier line is not taken for the result."""
-    for word in _WORD.findall(line):
-        try:
-            parse_number(word)
-        except ValueError:
-            if not re.fullmatch(r"[-+.0-9eE]*\*{2,}[-+.0-9eE]*", word) or word.count("*") >= RULE_WIDTH:
-                return False
-    return True
+def _ending(path: Path) -> str:
+    line = logs.last_lines(path).rpartition("\n")[2]
+    return f"the last line is {quoted(line, 100)}" if line else "it is empty"

@@ -16,6 +16,7 @@ import psutil
 
 from cartopt_client.evaluation import SetupError
 
+WINDOWS = sys.platform == "win32"
 # A program that prints without end would otherwise fill the disk, which the database may share.
 MAX_OUTPUT_BYTES = 2**30
 CHECK_SECONDS = 0.1
@@ -50,6 +51,9 @@ def _start(words: Sequence[str], cwd: Path, out: IO[bytes], err: IO[bytes]) -> "
             words, cwd=cwd, stdin=subprocess.DEVNULL, stdout=out, stderr=err, process_group=0
         )
     except OSError as error:
+        if WINDOWS:  # It has no sh, and does not read a script's first line.
+            cure = "; if it is a script, put its interpreter first" if error.errno == errno.ENOEXEC else ""
+            raise SetupError(f"objective.command: cannot start {words[0]}: {error.strerror}{cure}") from None
         first_line = _first_line(cwd / words[0])
         if error.errno == errno.ENOEXEC and b"#!" not in first_line and b"\0" not in first_line:
             # A script that names no interpreter is sh's, as at a prompt. The values are only its arguments.

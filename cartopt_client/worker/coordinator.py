@@ -17,7 +17,7 @@ from typing import TypeVar
 from uuid import uuid4
 
 from cartopt_client.client import WAIT_SECONDS, Batch, Json, Study
-from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.evaluation import Note, Outcome, Point, SetupError
 from cartopt_client.worker.courier import Courier
 from cartopt_client.worker.interruption import Interrupted, catching_signals
 from cartopt_client.worker.leases import release_orphans
@@ -72,6 +72,7 @@ class Coordinator:
         self._error: Exception | None = None
         self._signal: int | None = None
         self._failures = 0
+        self._topics_shown: set[str] = set()
         self._quick = 0  # evaluations in a row
 
     def run(self, open_pool: Callable[[], Pool]) -> None:
@@ -214,6 +215,7 @@ class Coordinator:
             self._unfinished.add(point.id)
             self._fail(problem)
             return
+        self._show(outcome.notes)
         error = fault(outcome, self._config)
         if error is None:
             if not is_control:
@@ -234,6 +236,12 @@ class Coordinator:
             self._courier.send(self._policy.result(point.id, error), point.params)
         else:
             self._probation.hold(point, error)
+
+    def _show(self, notes: tuple[Note, ...]) -> None:
+        for note in notes:
+            if note.topic not in self._topics_shown:
+                self._topics_shown.add(note.topic)
+                log.log(logging.WARNING if note.is_warning else logging.INFO, "%s", note.text)
 
     def _log_failure(self, point: Point, error: str) -> None:
         self._failures += 1

@@ -7,9 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Protocol
 
-import cloudpickle
-
 from cartopt_client.evaluation import Objective, Outcome, Point, SetupError
+from cartopt_client.worker import pickling
 from cartopt_client.worker.process import EvaluationProcess
 from cartopt_client.worker.reaper import Reaper
 
@@ -39,7 +38,7 @@ class Pool(Protocol):
 def pickled(load: Loader) -> bytes:
     """By value, so that lambdas and a notebook's functions work, and no script is run a second time."""
     try:
-        return bytes(cloudpickle.dumps(load))
+        return pickling.dumps(load)
     except Exception as error:
         raise SetupError(
             f"The function cannot be sent to another process: {error}. "

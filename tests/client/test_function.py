@@ -1,4 +1,5 @@
 import math
+import pickle
 import sys
 
 import numpy as np
@@ -8,6 +9,7 @@ from cartopt_client import Point, SetupError
 from cartopt_client.evaluation import Outcome
 from cartopt_client.function import Function, FunctionSource
 from cartopt_client.worker.policy import fault
+from cartopt_client.worker.pool import pickled
 
 POINT = Point(1, [0.5, 3], {"width": 0.5, "stages": 3})
 
@@ -40,6 +42,21 @@ def test_a_name_that_python_respells_still_arrives():
     point = Point(1, [0.5], {"\N{MICRO SIGN}": 0.5})
     assert Function(eval("lambda \N{MICRO SIGN}: \N{MICRO SIGN}"), named=True)(point) == Outcome(0.5)
     assert Function(lambda **given: given["\N{MICRO SIGN}"], named=True)(point) == Outcome(0.5)
+
+
+def test_an_annotation_that_is_imported_only_for_type_checking(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    # From Python 3.14 an annotation needs no quotes, since it is evaluated only when something asks for it.
+    annotation = "Length" if sys.version_info >= (3, 14) else "'Length'"
+    (tmp_path / "typed_model.py").write_text(
+        "from typing import TYPE_CHECKING\n"
+        "if TYPE_CHECKING:\n    from units import Length\n"
+        f"def loss(width: {annotation}, stages: int) -> {annotation}:\n    return width * stages\n"
+    )
+    objective = FunctionSource.find("typed_model.py:loss", tmp_path, named=True).load()
+    assert objective(POINT) == Outcome(1.5)
+    del sys.modules["typed_model"]  # Now it is pickled by value, as a function of a notebook is.
+    assert pickle.loads(pickled(objective))(POINT) == Outcome(1.5)
 
 
 def test_a_wrong_signature_is_a_set_up_error_but_an_inner_type_error_is_not():

@@ -28,6 +28,7 @@ def read(folder, content, name="filter.toml"):
         FILE.replace("\n", "\r\n"),
         FILE.replace("\n", "\r"),
         FILE.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE} "),
+        FILE.replace(", high = 2 }", ",  # wrapped\n  high = 2,\n}"),
         FILE.replace("direction", "Direction").replace("maximize", "MAXIMIZE").replace("[obj", "[Obj"),
     ],
 )
@@ -49,6 +50,8 @@ def test_a_file_as_people_save_it(tmp_path, content):
         (FILE.replace('"maximize"', "maximize"), 'line 2: .*"quotes"'),
         (FILE.replace('"maximize"', "“maximize”"), "line 2: .*straight quotes"),
         (FILE.replace("model.py", "C:\\models\\model.py"), "line 6: .*backslash"),
+        (FILE.replace("model.py", "models\\eval.py"), "line 6: .*backslash"),
+        (FILE + "protocol = 'nomad'", "protocol goes with a command"),
         ("target = 0,5\n" + FILE, "line 1: .*like 0.5"),
         (FILE + "files = [", "still open"),
         ("seed = 2026-01-02\n" + FILE, "seed: 2026-01-02 is read as a date"),

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from app.cli.main import main
+from cartopt_client.command import from_table
 
 
 @pytest.fixture(scope="session")
@@ -31,3 +32,23 @@ def cartopt(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(stdout=stdout, stderr=stderr)
 
     return run
+
+
+@pytest.fixture
+def folder(tmp_path):
+    folder = tmp_path / "my study (2)"
+    folder.mkdir()
+    return folder
+
+
+@pytest.fixture
+def make(folder):
+    """Gives a command as an objective. `script` is saved as the program `sim`."""
+
+    def make(script=None, *, names=("r1", "stages"), constraints=None, **table):
+        if script:
+            (folder / "sim").write_text(f"#!/bin/sh\n{script}\n")
+            (folder / "sim").chmod(0o755)
+        return from_table({"command": "./sim {@all}", **table}, folder, "demo", list(names), constraints)
+
+    return make

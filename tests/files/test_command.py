@@ -8,31 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from cartopt_client.command import from_table, process
+from cartopt_client.command import process
 from cartopt_client.evaluation import Outcome, Point, SetupError
 from cartopt_client.worker.reaper import is_alive
 from tests.processes import wait_until
 
 PARAMS = {"r1": 0.1 + 0.2, "stages": 3}
 POINT = Point(7, list(PARAMS.values()), PARAMS)
-
-
-@pytest.fixture
-def folder(tmp_path):
-    folder = tmp_path / "my study (2)"
-    folder.mkdir()
-    return folder
-
-
-@pytest.fixture
-def make(folder):
-    def make(script=None, *, names=tuple(PARAMS), constraints=None, **table):
-        if script:
-            (folder / "sim").write_text(f"#!/bin/sh\n{script}\n")
-            (folder / "sim").chmod(0o755)
-        return from_table({"command": "./sim {@all}", **table}, folder, "demo", list(names), constraints)
-
-    return make
 
 
 def kept(folder):
@@ -51,7 +33,17 @@ def test_words_are_split_first_and_filled_in_with_every_digit(make, folder):
     objective = pickle.loads(pickle.dumps(make(command=command, names=params)))
     assert objective(Point(7, list(params.values()), params)) == Outcome(1.0)
     values = ["0.30000000000000004", "3", "-1e-300"]
-    seen = ["--r=0.30000000000000004", "3 > 7", "-1e-300", "$HOME", "*", *values, " ".join(values) + "\n"]
+    tiny = "-0." + "0" * 299 + "1"
+    seen = [
+        "--r=0.30000000000000004",
+        "3 > 7",
+        tiny,
+        "$HOME",
+        "*",
+        *values[:2],
+        tiny,
+        " ".join(values) + "\n",
+    ]
     assert json.loads((folder / "seen").read_text()) == seen
     assert kept(folder) == []
 
@@ -201,6 +193,11 @@ def test_output_without_end_is_cut_off(make, folder, monkeypatch):
         ({"outputs": "OBJ OBJ"}, "exactly one must be the value"),
         ({"outputs": ["OBJ", "EQPB"]}, "'EQPB' is not known"),
         ({"outputs": "OBJ PB", "constraints": 2}, "the study says constraints = 2"),
+        ({"protocol": "other"}, "'other' is not known"),
+        ({"protocol": "nomad", "pattern": "(.*)"}, "remove one of the two"),
+        ({"scale_factors": "false"}, "give true or false"),
+        ({"command": "./sim {r1:8f} {stages}"}, "A format is like {r1:8.4f}"),
+        ({"command": "./sim {r1} {stage:3d}"}, "did you mean {stages}?"),
         ({"timeout_seconds": "60"}, "timeout_seconds must be"),
         ({"timeout_seconds": 0}, "timeout_seconds must be"),
     ],

@@ -4,7 +4,8 @@ import tracemalloc
 
 import pytest
 
-from cartopt_client.command.output import BLOCK, Reader
+from cartopt_client.command.logs import BLOCK
+from cartopt_client.command.output import LastLine, LastMatch
 
 
 @pytest.fixture
@@ -12,7 +13,9 @@ def read(tmp_path):
     def read(output, pattern=None, roles=("value",)):
         path = tmp_path / "out"
         path.write_bytes(output.encode() if isinstance(output, str) else output)
-        outcome = Reader(roles, pattern and re.compile(pattern, re.MULTILINE)).read(path)
+        outcome = (LastMatch(roles, re.compile(pattern, re.MULTILINE)) if pattern else LastLine(roles)).read(
+            path
+        )
         return [outcome.value, *outcome.constraints]
 
     return read
@@ -66,6 +69,11 @@ def test_a_pattern_may_have_several_groups_and_lines(read):
         ("loss = 3\nloss = failed\n", r"loss = (\S+)", "'failed' is not a number"),
         ("loss = 1.5e-05\n", r"loss = ([\d.]+)", "takes only '1.5' of the number in 'loss = 1.5e-05'"),
         ("loss = 1.5D+02\n", r"loss = ([-+\d.eE]+)", "takes only '1.5'"),
+        ("loss = 1.5e-05\n", r"loss = ([\d.]+).*", "takes only '1.5'"),
+        ("loss = 1.5e-05\n", r"loss.*(-\d+)", "takes only '-05'"),
+        ("loss(\N{MINUS SIGN}1.5)\n", r"([\d.]+)", "takes only '1.5'"),
+        ("loss = .5\n", r"(\d+)", "takes only '5'"),
+        ("10\b\b20\n", None, "no line is all numbers"),
         ("loss = 1,5\n", r"loss = ([\d.]+)", "takes only '1'"),
         ("loss = -12.5\n", r"loss.*(\d+\.\d+)", "takes only '2.5'"),
         ("loss = -12.5\n", r"loss.*?([\d.]+)", "takes only '12.5'"),
@@ -87,7 +95,7 @@ def test_huge_output_takes_little_memory(tmp_path):
     path.write_bytes(b"noise\n" * 10**6 + b"0.5\n" + b"x" * 40 * 10**6 + b" 7\nbye\n")
     tracemalloc.start()
     try:
-        assert Reader(("value",)).read(path).value == 0.5
+        assert LastLine(("value",)).read(path).value == 0.5
         assert tracemalloc.get_traced_memory()[1] < 25 * 10**6
     finally:
         tracemalloc.stop()
