@@ -308,9 +308,10 @@ def test_hyperband_s_brackets_share_one_search(method):
 
 
 def test_many_trials_asked_for_before_any_is_told(fallback):
+    space = dict.fromkeys(["x", "value"], optuna.distributions.FloatDistribution(-5, 5))
     found = study(independent_sampler=fallback)
     for _ in range(8):
-        trials = [found.ask() for _ in range(40)]
+        trials = [found.ask(space) for _ in range(40)]
         for trial, value in reversed([(trial, kinks(trial)) for trial in trials]):
             found.tell(trial, value)
     assert fallback.calls == 2 and repeats(found.trials) == 0 and found.best_value < 0.1
