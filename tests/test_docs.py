@@ -23,6 +23,7 @@ PROGRAMS = {
     "curl": "curl",
     "node": "node",
     "octave": "octave",
+    "openssl": "openssl",
     "Rscript": "Rscript",
     "examples/filter": "ngspice",
 }
