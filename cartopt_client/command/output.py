@@ -12,8 +12,12 @@ from cartopt_client.text import quoted
 
 RULE_WIDTH = 30  # so many asterisks are a ruled line, not a Fortran field that overflowed
 
-_MAYBE_NUMBERS = re.compile(r"^[^\S\n]*+(?:[-+.0-9*−∞]|inf|n[au]|[qs]nan).*", re.MULTILINE | re.IGNORECASE)
+_MAYBE_NUMBERS = re.compile(
+    r'^[^\S\n]*+["(]?(?:[-+.0-9*−∞]|inf|n[au]|[qs]nan).*', re.MULTILINE | re.IGNORECASE
+)
 _NUMBER_IN_TEXT = re.compile(r"[0-9](?<!\w[0-9])")
+# Forms from spreadsheets and accounts: (0.25) and 0.25- for -0.25, and the halves of "1,234.5".
+_OTHER_FORM = re.compile(r'\([0-9]*\.[0-9]+\)|[0-9][0-9.]*-|"[-+]?[0-9][0-9.]*|[0-9][0-9.]*"')
 _WORD = re.compile(r"[^\s,;]+")
 
 
@@ -52,8 +56,7 @@ class LastLine:
             try:
                 _number(word, self.scale_factors)
             except ValueError:
-                overflowed = re.fullmatch(r"[-+.0-9eE]*\*{2,}[-+.0-9eE]*", word)
-                if not (overflowed and word.count("*") < RULE_WIDTH) and not is_scale_factor(suffix_of(word)):
+                if not _is_unreadable_number(word):
                     return False
         return True
 
@@ -107,11 +110,20 @@ class LastMatch:
         return match
 
 
+def _is_unreadable_number(word: str) -> bool:
+    overflowed = re.fullmatch(r"[-+.0-9eE]*\*{2,}[-+.0-9eE]*", word) and word.count("*") < RULE_WIDTH
+    return bool(overflowed or _OTHER_FORM.fullmatch(word) or is_scale_factor(suffix_of(word)))
+
+
 def _numbers(text: str, scale_factors: bool) -> list[float]:
     return [_number(word, scale_factors) for word in _WORD.findall(text)]
 
 
 def _number(word: str, scale_factors: bool) -> float:
+    if word[0] == word[-1] == '"':  # A cell of a CSV file.
+        word = word[1:-1]
+    if _OTHER_FORM.fullmatch(word):
+        raise ValueError(f"{quoted(word)} is not a number; print it like -1234.5, with no brackets or commas")
     if scale_factors:
         return parse_scaled(word)
     if letters := suffix_of(word):

@@ -27,6 +27,7 @@ def read(tmp_path):
         "0.25",
         "1\n2 3\n  2.5D-01 \n3 warnings\n\n",
         "step 1\r0.25\r",
+        '"mass"\n"1.5"\n"0.25"\n',
         "*" * 40 + "\n.250\n" + "*" * 40 + "\n-----\n",
         "\x1b[32m0.25\x1b[0m\n",
         "0.25\r\n".encode("utf-8-sig"),
@@ -35,7 +36,7 @@ def read(tmp_path):
         "4,7 µF\r\n0.25\r\n\x1a".encode("cp1252"),
         bytes(range(256)) * 100 + b"\n0.25\n",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_the_last_line_of_numbers_is_the_value(read, output):
     assert read(output) == [0.25]
@@ -64,6 +65,9 @@ def test_a_pattern_may_have_several_groups_and_lines(read):
         ("1 2 3\n", None, "expected 1 number but found 3 in '1 2 3'; objective.outputs"),
         ("1,5\n", None, "decimal comma"),
         ("1\n  ********\n", None, "too wide for its Fortran format"),
+        ("1\n(0.25)\n", None, "'(0.25)' is not a number"),
+        ("1\n0.25-\n", None, "'0.25-' is not a number"),
+        ('1\n"1,234.5"\n', None, "is not a number"),
         ("1_0\n", None, "no line is all numbers"),
         ("3\n", r"loss = (\S+)", "nothing matches"),
         ("loss = 3\nloss = failed\n", r"loss = (\S+)", "'failed' is not a number"),
