@@ -12,6 +12,7 @@ import numpy as np
 from cartopt_core.results import Array
 from cartopt_core.samples import Samples
 from cartopt_core.settings import Settings
+from cartopt_core.space import Space
 
 TOLERANCE = 1e-8
 MIN_RADIUS = 1e-10
@@ -53,32 +54,45 @@ class Accuracy:
             self.first_slope, self.least_slope, self.first_value = slope, slope, values[0]
         self.least_slope, self.last_slope = min(self.least_slope, slope), slope
 
+    def magnitude(self, value: float) -> float:
+        """1 for an objective of ordinary size, and less for a tiny one. `value` is the best so far."""
+        variation = max(self.first_slope, self.first_value - value) if self.first_slope else math.inf
+        return min(1, variation / ORDINARY_VARIATION)
+
+    def least_gain(self, settings: Settings, best: tuple[float, float]) -> float:
+        """ε as it would be in any coordinates: wide ones, with their coarse floats, do not raise it."""
+        violation, value = best
+        if violation > 0:
+            return VIOLATION_TOLERANCE * violation if violation < math.inf else TOLERANCE
+        if settings.tolerance is not None:
+            return settings.tolerance
+        return max(TOLERANCE * self.magnitude(value), 16 * math.ulp(value))
+
     def limits(
-        self, settings: Settings, best: tuple[float, float], x: Array, polish: bool = False
+        self, settings: Settings, space: Space, best: tuple[float, float], x: Array, polish: bool = False
     ) -> tuple[float, Array]:
         """ε for merits, and δ for each search coordinate, at the best point `x` and its rank.
 
         At a smooth minimum, ε in the value is only √ε in the point. With `polish`, a study that has bounds or
         constraints goes on until the point is settled too.
         """
-        space, (violation, value) = settings.space, best
+        violation, value = best
         spacing = space.spacing(x)
         finest = FINEST * max(space.smallest_start, FINEST * space.radius)
 
-        if violation > 0:
-            tolerance = VIOLATION_TOLERANCE * violation if violation < math.inf else TOLERANCE
-        elif settings.tolerance is not None:
-            tolerance = settings.tolerance
+        if violation > 0 or settings.tolerance is not None:
+            tolerance = self.least_gain(settings, best)
         else:
-            variation = max(self.first_slope, self.first_value - value) if self.first_slope else math.inf
-            wanted = TOLERANCE * min(1, variation / ORDINARY_VARIATION)
+            wanted = TOLERANCE * self.magnitude(value)
             if polish and (settings.constraints or space.bounded):
                 wanted = min(wanted, max(SETTLED * self.last_slope, POLISH * wanted))
             reachable = self.least_slope * max(finest, 16 * spacing.min()) / space.radius
             tolerance = max(wanted, reachable, 16 * math.ulp(value))
 
-        min_radius = settings.min_radius
-        if min_radius is None:  # small enough for the values in such a box to agree to ε
+        min_radius: float | Array
+        if settings.min_radius is not None:  # it is in the study's coordinates, which need not be the run's
+            min_radius = np.minimum(settings.min_radius * (settings.space.scale / space.scale), space.radius)
+        else:  # small enough for the values in such a box to agree to ε
             needed = space.radius * tolerance / (30 * self.last_slope) if self.last_slope else MIN_RADIUS
             min_radius = min(MIN_RADIUS, max(needed, finest / 100))
         return float(tolerance), np.maximum(min_radius, 2 * spacing)

@@ -1,7 +1,8 @@
 """The engine: results in, the next points out, whichever method searches and whoever drives it.
 
 It stands between the user's variables and a `Method`, and decides what comes when: the first run, scouting if
-there is nothing to learn from, restarts until one gains nothing, and a sweep of a small space's last points.
+there is nothing to learn from, a survey and a restart until neither gains, and a sweep of a small space's
+last points.
 """
 
 import math
@@ -11,7 +12,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from cartopt_core import scouting, stops
+from cartopt_core import scaling, scouting, stops
 from cartopt_core.accuracy import Accuracy, gained
 from cartopt_core.blas import one_thread
 from cartopt_core.cartopt import CartoptMethod
@@ -22,9 +23,11 @@ from cartopt_core.results import Array, Kind, Proposal, Recall, Result, key
 from cartopt_core.samples import Samples
 from cartopt_core.sampling import sample_start_box
 from cartopt_core.settings import Settings
+from cartopt_core.space import Space
 from cartopt_core.stops import Stop
+from cartopt_core.survey import Survey
 
-VERSION = 1
+VERSION = 2  # version 1 had no survey, and one set of coordinates
 GAIN = 10  # tolerances by which a restart must improve on the run before
 MAX_RESTARTS = 50  # unless the user gives a number
 MAX_BARREN = 10  # batches in a row without a new point, after which a run is over
@@ -32,7 +35,7 @@ SMALL_SPACE = 128  # a space with no more points than this is used up before the
 DIVERGENT_VALUE = -1e305  # about to overflow,
 ORDINARY_SLOPE = 1e200  # in an objective that started out far from that
 
-Phase = Literal["new", "run", "scout", "sweep", "resumed"]
+Phase = Literal["new", "run", "scout", "survey", "sweep", "resumed"]
 NO_RANK = (math.inf, math.inf)
 
 
@@ -48,7 +51,8 @@ class Engine:
     """One study's search. Its driver checks the target and the budget before each turn."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.space = settings, settings.space
+        self.settings = settings
+        self.space = scaling.usual_space(settings)  # the coordinates of this run
         self.iteration = 0
         self._method = _method_for(settings)
         self._accuracy = Accuracy()
@@ -66,6 +70,9 @@ class Engine:
         self._start = self.space.start  # of this run
         self._start_rank = NO_RANK  # the best when it began
         self._converged = False  # whether a run has converged since the last gain
+        self._ending: Ending | None = None  # of the last run
+        self._survey: Survey | None = None
+        self._surveyed = False  # whether the last survey gained nothing
 
     @property
     def started(self) -> bool:
@@ -91,7 +98,7 @@ class Engine:
             samples = self._take_in(results, recall)
             while not self._stop:
                 self._steps += 1
-                proposals, pending = _unknown(self._step(samples), recall)
+                proposals, pending = _unknown(self._step(samples, recall), recall)
                 self._barren = 0 if proposals or pending else self._barren + 1
                 if not self._barren:
                     return proposals
@@ -128,12 +135,13 @@ class Engine:
             given.pop(k, None)
 
         arrived = [*answers.values(), *given.values()]
-        samples = Samples.of(arrived, self.settings)
+        samples = Samples.of(arrived, self.settings, self.space)
         samples.slots[: len(answers)] = list(answers)
         samples.drawn[: len(answers)] = self._batch[list(answers)]
         if arrived:
             self._note_best(samples, arrived[samples.order[0]].x)
             samples = self._without_echoes(samples)
+        if arrived and self._phase != "survey":
             self._accuracy.learn(samples, self.space.radius)
         self._batch = self._batch[:0]
         return samples
@@ -147,7 +155,7 @@ class Engine:
             return
         self._best, self._best_x = replace(samples[samples.order[:1]], slots=np.array([-1])), x
         overflowing = first[1] < DIVERGENT_VALUE and 0 < self._accuracy.first_slope < ORDINARY_SLOPE
-        if first[0] == 0 and (overflowing or self.space.ran_away(x)):
+        if first[0] == 0 and (overflowing or self.settings.space.ran_away(x)):
             self._stop = stops.DIVERGED
 
     def _without_echoes(self, samples: Samples) -> Samples:
@@ -163,19 +171,23 @@ class Engine:
         return self._best.rank(0) if len(self._best) else NO_RANK
 
     def _run_gained(self) -> bool:
-        tolerance, _ = self._accuracy.limits(self.settings, self._rank(), self._best_x)
+        tolerance, _ = self._accuracy.limits(self.settings, self.space, self._rank(), self._best_x)
         return gained(self._start_rank, self._rank(), GAIN * tolerance)
 
     # The course of the search
 
-    def _step(self, samples: Samples) -> list[Proposal]:
+    def _step(self, samples: Samples, recall: Recall) -> list[Proposal]:
         """Draw one batch, or stop."""
         if self._phase == "sweep" and self._barren:
             return self._finish(stops.USED_UP)
         if self._phase == "sweep" or self.space.size() <= min(SMALL_SPACE, 2 * self.settings.batch_size):
             return self._sweep()
+        if self._phase == "new" and scaling.is_too_wide(self.settings, self._best_x):
+            return self._begin_survey(recall)
         if self._phase == "new":
             return self._begin(samples)
+        if self._survey:
+            return self._go_on_surveying(self._survey, recall)
         if not self._varied or not len(self._best):
             return self._scout()
         if self._phase == "scout":
@@ -184,9 +196,9 @@ class Engine:
         if self._phase == "resumed":
             return self._begin_again()
         if self._barren >= MAX_BARREN:
-            return self._end_run(None)
+            return self._end_run(None, recall)
         outcome = self._method.advance(self._context(), samples)
-        return self._open(outcome) if isinstance(outcome, Batch) else self._end_run(outcome)
+        return self._open(outcome) if isinstance(outcome, Batch) else self._end_run(outcome, recall)
 
     def _begin(self, known: Samples) -> list[Proposal]:
         self._phase, self._barren, self._begun = "run", 0, True
@@ -198,21 +210,64 @@ class Engine:
         self._start, self._start_rank = self._best.points[0], self._rank()
         return self._begin(self._best) + [Proposal(x, "initial") for x in self.space.neighbours(self._best_x)]
 
-    def _end_run(self, ending: Ending | None) -> list[Proposal]:
-        """Restart or stop. `ending` is None if the run drew only known points."""
+    def _end_run(self, ending: Ending | None, recall: Recall) -> list[Proposal]:
+        """Survey or stop. `ending` is None if the run drew only known points."""
         confirmed = self._restart > 0 and not self._run_gained()
         self._converged = ending == "converged" or (confirmed and self._converged)
-        limit = MAX_RESTARTS if self.settings.restarts is None else self.settings.restarts
-        if not confirmed and self._restart < limit:
-            return self._begin_again()
+        self._ending = ending
+        if (confirmed and self._surveyed) or scaling.as_published(self.settings):
+            return self._finish(self._verdict(confirmed))
+        return self._begin_survey(recall)
+
+    def _verdict(self, confirmed: bool) -> Stop:
         if not confirmed and self.settings.restarts is None:
-            return self._finish(stops.STILL_GAINING)
+            return stops.STILL_GAINING
         if self._converged:
-            return self._finish(stops.CONFIRMED if confirmed else stops.UNCONFIRMED)
-        if confirmed and ending != "flat" and self.space.integer[self.space.free].all():
-            return self._finish(stops.NO_BETTER_NEIGHBOUR)
-        return self._finish(
-            {"flat": stops.FLAT, "stalled": stops.NO_PROGRESS, None: stops.NOTHING_NEW}[ending]
+            return stops.CONFIRMED if confirmed else stops.UNCONFIRMED
+        if confirmed and self._ending != "flat" and self.space.integer[self.space.free].all():
+            return stops.NO_BETTER_NEIGHBOUR
+        return {"flat": stops.FLAT, "stalled": stops.NO_PROGRESS, None: stops.NOTHING_NEW}[self._ending]
+
+    def _begin_survey(self, recall: Recall) -> list[Proposal]:
+        tolerance = GAIN * self._accuracy.least_gain(self.settings, self._rank()) if self._begun else 0.0
+        self._phase, self._survey = "survey", scaling.survey_around(self.settings, self._best_x, tolerance)
+        return self._go_on_surveying(self._survey, recall)
+
+    def _go_on_surveying(self, survey: Survey, recall: Recall) -> list[Proposal]:
+        size = self.settings.batch_size
+        X = survey.advance(self.settings, recall, size)
+        if not len(X):
+            self._survey = None
+            return self._after_survey(survey) if self._begun else self._after_first_survey(survey)
+        proposals = [Proposal(x, "start" if (x == self.settings.space.x0).all() else "initial") for x in X]
+        proposals = _unknown(proposals + self._further(self._context(), 2 * size), recall)[0]
+        return proposals[:size]
+
+    def _after_first_survey(self, survey: Survey) -> list[Proposal]:
+        if survey.origin[0] < math.inf:
+            x = survey.best(self.settings)
+            change = survey.origin[0] or min(1, abs(survey.origin[1])) or 1
+            self._move_to(scaling.space_after(self.settings, survey, x, change, gained=True))
+        return self._begin(self._best[:0])
+
+    def _after_survey(self, survey: Survey) -> list[Proposal]:
+        self._surveyed = survey.gain() <= survey.tolerance
+        self._converged &= self._surveyed
+        if self._restart >= (MAX_RESTARTS if self.settings.restarts is None else self.settings.restarts):
+            return self._finish(self._verdict(False) if self._surveyed else stops.NOT_A_MINIMUM)
+        change = survey.origin[0] or max(self._accuracy.magnitude(survey.origin[1]), 100 * survey.tolerance)
+        self._move_to(scaling.space_after(self.settings, survey, self._best_x, change, not self._surveyed))
+        return self._begin_again()
+
+    def _move_to(self, space: Space) -> None:
+        """Change the coordinates, between two runs."""
+        if not np.array_equal(space.scale, self.space.scale):
+            self._accuracy = Accuracy()
+        points = space.to_search(self._best_x[None])[: len(self._best)]
+        self.space, self._start, self._best = (
+            space,
+            space.start,
+            replace(self._best, points=points, drawn=points),
         )
 
     def _scout(self) -> list[Proposal]:
@@ -241,7 +296,9 @@ class Engine:
 
     def _context(self, *stream: int) -> Context:
         polish = not self._restart or self._run_gained()  # a run that only confirms need not
-        tolerance, min_radius = self._accuracy.limits(self.settings, self._rank(), self._best_x, polish)
+        tolerance, min_radius = self._accuracy.limits(
+            self.settings, self.space, self._rank(), self._best_x, polish
+        )
         return Context(
             rng=np.random.default_rng([self.settings.seed, self._steps, *stream]),
             restart=self._restart,
@@ -260,6 +317,8 @@ class Engine:
 
     def _further(self, context: Context, count: int) -> list[Proposal]:
         kind: Kind = "sample" if self._phase == "run" and self.iteration else "initial"
+        if self._survey:
+            return [Proposal(x, kind) for x in self._survey.draw(self.settings, count, context.rng)]
         if self._phase == "run":
             points = self._method.draw(context, count)
         elif self._phase == "scout":
@@ -292,6 +351,8 @@ class Engine:
     def record(self) -> Plain | None:
         """This iteration's partition, for `read_record`, if its batch was drawn from one."""
         record = self._method.record() if self._phase == "run" and not self._stop else None
+        if record and self.space is not self.settings.space:
+            record = record.moved(self.space, self.settings.space)
         return write_record(record) if record else None
 
     def snapshot(self) -> Plain:
@@ -303,6 +364,10 @@ class Engine:
             "accuracy": pack_fields(self._accuracy),
             "stop": list(self._stop) if self._stop else None,
             "best": self._best.snapshot(),
+            "space": None
+            if self.space is self.settings.space
+            else [pack(self.space.x0), pack(self.space.radii)],
+            "survey": self._survey and pack_fields(self._survey),
             "start_rank": pack(np.array(self._start_rank)),
             **{name: pack(getattr(self, f"_{name}")) for name in _ARRAYS},
             **{name: getattr(self, f"_{name}") for name in _PLAIN},
@@ -310,12 +375,17 @@ class Engine:
 
     @classmethod
     def from_snapshot(cls, settings: Settings, snapshot: Plain) -> Self:
-        if snapshot.get("version") != VERSION:
+        if snapshot.get("version") not in (1, VERSION):
             raise ValueError(
                 f"The saved search has version {snapshot.get('version')!r}, and this release reads "
-                f"version {VERSION}; upgrade cartopt."
+                f"up to version {VERSION}; upgrade cartopt."
             )
+        snapshot = _ADDED_IN_VERSION_2 | snapshot
         engine = cls(settings)
+        engine.space = (
+            settings.space.around(*map(unpack, snapshot["space"])) if snapshot["space"] else settings.space
+        )
+        engine._survey = snapshot["survey"] and Survey(**unpack_fields(snapshot["survey"]))
         engine.iteration = snapshot["iteration"]
         if snapshot["method"] is not None:
             engine._method.restore(snapshot["method"])
@@ -329,7 +399,19 @@ class Engine:
 
 
 _ARRAYS = ("batch", "best_x", "start")
-_PLAIN = ("phase", "begun", "steps", "varied", "scouted", "barren", "restart", "converged")
+_PLAIN = (
+    "phase",
+    "begun",
+    "steps",
+    "varied",
+    "scouted",
+    "barren",
+    "restart",
+    "converged",
+    "ending",
+    "surveyed",
+)
+_ADDED_IN_VERSION_2: Plain = {"space": None, "survey": None, "ending": None, "surveyed": False}
 
 
 def _unknown(proposals: list[Proposal], recall: Recall) -> tuple[list[Proposal], bool]:

@@ -3,7 +3,8 @@
 A method makes runs, one after another, in search coordinates: it draws a batch, learns from the results,
 and says when the run is over. The engine does the rest. It moves each point to the nearest allowed one,
 answers known points from memory, keeps the best result, looks for a first finite value, notices divergence,
-restarts until a run brings no gain, and words the stop reason.
+surveys the best point, restarts until a run brings no gain, and words the stop reason. Each run may have
+its own coordinates, so no point may be carried from one run to the next.
 """
 
 from typing import Literal, NamedTuple, Protocol
@@ -49,7 +50,7 @@ class Batch(NamedTuple):
 
 
 class Method(Protocol):
-    """One object serves all the runs of a study, so it may carry what it likes from one to the next."""
+    """One object serves all the runs of a study, so it may carry what else it likes from one to the next."""
 
     def __init__(self, settings: Settings) -> None: ...
 

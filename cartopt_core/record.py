@@ -8,6 +8,7 @@ import numpy as np
 from cartopt_core.packing import Plain, pack, unpack
 from cartopt_core.reflection import householder
 from cartopt_core.results import Array
+from cartopt_core.space import Space
 
 VERSION = 1
 MAX_HIGH = 200
@@ -24,11 +25,24 @@ class Record(NamedTuple):
     high: list[int]  # the most telling first: only MAX_HIGH are stored
     log_measure: float | None
     mirror: Array | None = None  # if `axes` is a reflection, its vector, which is stored in its place
+    stretch: Array | None = None  # if each row of that reflection is multiplied by a factor, those
+
+    def moved(self, source: Space, target: Space) -> "Record":
+        """The same boxes in other search coordinates."""
+        stretch, measure = source.scale / target.scale, self.log_measure
+        return self._replace(
+            centre=(source.origin - target.origin) / target.scale + stretch * self.centre,
+            axes=stretch[:, None] * self.axes,
+            log_measure=None if measure is None else measure + float(np.log(stretch).sum()),
+            stretch=None if self.mirror is None else stretch,
+        )
 
 
 def write_record(record: Record) -> Plain:
     """A record as compact, strict JSON."""
     frame = {"axes": pack(record.axes)} if record.mirror is None else {"mirror": pack(record.mirror)}
+    if record.stretch is not None:
+        frame["stretch"] = pack(record.stretch)
     measure = record.log_measure
     return {
         "version": VERSION,
@@ -46,5 +60,9 @@ def read_record(stored: Plain) -> Record:
     """The inverse of `write_record`."""
     mirror = unpack(stored["mirror"]) if "mirror" in stored else None
     axes = unpack(stored["axes"]) if mirror is None else householder(mirror)
+    stretch = unpack(stored["stretch"]) if "stretch" in stored else None
+    axes = axes if stretch is None else stretch[:, None] * axes
     centre, lower, upper = (np.asarray(unpack(stored[name]), float) for name in ("centre", "lower", "upper"))
-    return Record(centre, axes, lower, upper, stored["low"], stored["high"], stored["log_measure"], mirror)
+    return Record(
+        centre, axes, lower, upper, stored["low"], stored["high"], stored["log_measure"], mirror, stretch
+    )

@@ -37,12 +37,13 @@ class Space:
     """Maps variables to search coordinates and back.
 
     `names`, `low`, `high`, `log`, `integer` and `x0` have an entry for every variable. `origin`, `scale`,
-    `start`, `lower` and `upper` have one for each variable in `free`: the variable, or its log10, is
-    `origin + scale * point`. `own_units` is for real variables without bounds: that map is then the
-    identity, if the radii allow it.
+    `start`, `lower`, `upper`, `radii`, `boxed` and `guessed` have one for each variable in `free`: the
+    variable, or its log10, is `origin + scale * point`. `own_units` is for real variables without bounds:
+    that map is then the identity, if the radii allow it.
     """
 
     def __init__(self, parameters: Sequence[Parameter], own_units: bool = False) -> None:
+        self._parameters = tuple(parameters)
         self.names = tuple(p.name for p in parameters)
         self.log = np.array([p.log for p in parameters])
         self.integer = np.array([p.integer for p in parameters])
@@ -67,6 +68,9 @@ class Space:
         upper = self._warp(self._most[self.free] + self._integer / 2)
         reach = np.maximum(start - lower, upper - start)
         radii = np.array([_radius(parameters[j], r) for j, r in zip(self.free.tolist(), reach, strict=True)])
+        self.radii = radii  # of each variable, or of its log10
+        self.boxed = (np.isfinite(self.low) & np.isfinite(self.high))[self.free]  # has both bounds
+        self.guessed = np.array([p.radius is None for p in parameters])[self.free]  # was given no radius
 
         self._plain = own_units and np.ptp(radii) == 0 and ORDINARY_RADII[0] <= radii[0] <= ORDINARY_RADII[1]
         if self._plain:
@@ -85,6 +89,17 @@ class Space:
                 np.isfinite(self.high[self.free]), (upper - self.origin) / self.scale, np.inf
             )
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
+
+    def around(self, x: Array, radii: Array) -> "Space":
+        """The same variables, in coordinates whose origin is `x` and whose start box has these radii."""
+        by_index = dict(zip(self.free.tolist(), radii.tolist(), strict=True))
+        return Space(
+            [p._replace(start=float(x[j]), radius=by_index.get(j)) for j, p in enumerate(self._parameters)]
+        )
+
+    def sizes(self, x: Array) -> Array:
+        """How large each free variable is, in the units of `radii`. A logarithm's size is one decade."""
+        return np.where(self._log, 1, np.abs(x[self.free]))
 
     def contains(self, X: Array) -> NDArray[np.bool_]:
         """Which rows are inside the bounds, with integers whole and logarithms defined."""

@@ -14,6 +14,11 @@ CONFIRMED = Stop("converged", "The search converged, and a restart from the best
 UNCONFIRMED = Stop(
     "converged", "The last run converged, but the limit on restarts left no run to confirm the result."
 )
+NOT_A_MINIMUM = Stop(
+    "stalled",
+    "The last run stopped where a small step still gains, and the limit on restarts left no run to go on. "
+    "Resume the study to search on.",
+)
 NO_BETTER_NEIGHBOUR = Stop(
     "converged", "A restart from the best point gained nothing, and no step of one in an integer improves it."
 )
