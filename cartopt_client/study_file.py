@@ -229,12 +229,15 @@ def _observations(given: Any, folder: Path) -> tuple[list[Json], dict[str, bytes
     entries = given if isinstance(given, list) else [given]
     if not all(isinstance(entry, str | dict) for entry in entries):
         raise ValueError('observations must be "runs.csv", or a list like [{ x = [1, 2], value = 0.5 }].')
-    results, tables, chosen = [], {}, {}
+    results: list[Json] = []
+    tables: dict[str, bytes] = {}
+    chosen: dict[str, Json] = {}
     for entry in ({"file": each} if isinstance(each, str) else each for each in entries):
         if not entry.keys() & {"file", "columns"}:
             results.append(entry)
             continue
-        path, columns = entry.get("file"), entry.get("columns", {})
+        path = entry.get("file")
+        columns: object = entry.get("columns", {})
         if not isinstance(path, str) or not isinstance(columns, dict) or entry.keys() - {"file", "columns"}:
             raise ValueError('observations: write { file = "runs.csv", columns = { value = "Mass" } }.')
         tables[path], chosen[path] = _read(folder / Path(path).expanduser()), columns
