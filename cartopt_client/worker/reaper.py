@@ -57,9 +57,11 @@ class Reaper:
 
 def main() -> None:
     watched = {}
-    for number, started in map(str.split, sys.stdin):
+    for line in sys.stdin:
+        # A worker that was running before an upgrade sends no start time.
+        number, _, started = line.partition(" ")
         if int(number) > 0:
-            watched[int(number)] = float(started)
+            watched[int(number)] = float(started or 0)
         else:
             watched.pop(-int(number), None)
     end_families(watched)
