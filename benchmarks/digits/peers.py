@@ -22,11 +22,12 @@ RESTARTS = 9
 
 def powell(run: ScaledRun, method: str, first_step: str, **options: Any) -> None:
     constraints = optimize.NonlinearConstraint(run.constraints, -np.inf, 0) if run.constrained else ()
+    step = 0.2 if run.constrained or run.problem.crashes else 0.3
     for restart, start in enumerate(run.starts()):
-        options[first_step] = run.step * (run.rng.uniform(0.2, 1) if restart else 1)
+        options[first_step] = step * (run.rng.uniform(0.2, 1) if restart else 1)
         bounds = [(0, 1)] * run.n
         optimize.minimize(
-            run.value, start, method=method, bounds=bounds, constraints=constraints, options=options
+            run.mild_value, start, method=method, bounds=bounds, constraints=constraints, options=options
         )
 
 

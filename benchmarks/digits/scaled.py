@@ -1,14 +1,15 @@
 """A run as the peers see it, with the help that a careful user would give them."""
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
 from benchmarks.digits.problem import Array
 from benchmarks.digits.run import Run
 
-STEP, STEP_WHERE_RUNS_CRASH = 0.2, 0.05  # the first step, as a share of each variable's range
-MARGIN = 1e-7  # constraints are tightened, because some peers approach them from the infeasible side
+STEP, STEP_WHERE_RUNS_CRASH = 0.2, 0.1  # the first step, as a share of each variable's range
+MARGIN = 1e-9  # constraints are tightened, because some peers approach them from the infeasible side
 
 
 class ScaledRun:
@@ -36,18 +37,20 @@ class ScaledRun:
         return (value - self.start_value) / self.problem.typical_error, self._scaled(constraints)
 
     def value(self, u: Array) -> float:
-        """A crash gets a value somewhat worse than the recent ones, because a huge one would ruin a model."""
-        value = self.evaluate(u)[0]
-        if np.isnan(value):
-            return max(self._recent) + (np.ptp(self._recent) or 1.0)
-        self._recent.append(value)
-        return value
+        """For peers that rank points: a crash is somewhat worse than the recent values."""
+        value = self._remembered(u)
+        return max(self._recent) + (np.ptp(self._recent) or 1.0) if np.isnan(value) else value
+
+    def mild_value(self, u: Array) -> float:
+        """For peers that interpolate: a crash is the median recent value, as a high one ruins the model."""
+        value = self._remembered(u)
+        return np.median(self._recent) + (0 if np.ptp(self._recent) else 0.1) if np.isnan(value) else value
 
     def constraints(self, u: Array) -> Array:
         known = self._known.get(self.problem.from_unit(u).tobytes())
         return self._scaled(known[1]) if known else self.evaluate(u)[1]
 
-    def starts(self):
+    def starts(self) -> Iterator[Array]:
         """The start, then a random point for each restart. Where runs crash, the best point."""
         yield self.start
         while True:
@@ -55,6 +58,12 @@ class ScaledRun:
 
     def new_seed(self) -> int:
         return int(self.rng.integers(1, 2**20))
+
+    def _remembered(self, u: Array) -> float:
+        value = self.evaluate(u)[0]
+        if not np.isnan(value):
+            self._recent.append(value)
+        return value
 
     def _scaled(self, constraints: Array) -> Array:
         """A constraint of exactly 0 is not tightened: it may be one that is only ever 0 or 1."""
