@@ -240,8 +240,8 @@ class Engine:
             self._survey = None
             return self._after_survey(survey) if self._begun else self._after_first_survey(survey)
         proposals = [Proposal(x, "start" if (x == self.settings.space.x0).all() else "initial") for x in X]
-        proposals = _unknown(proposals + self._further(self._context(), 2 * size), recall)[0]
-        return proposals[:size]
+        filled = _unknown(proposals + self._further(self._context(), 2 * size), recall)[0]
+        return filled[:size] or proposals  # with nothing new to try, wait for those that are out
 
     def _after_first_survey(self, survey: Survey) -> list[Proposal]:
         if survey.origin[0] < math.inf:
