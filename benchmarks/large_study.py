@@ -22,7 +22,7 @@ from app.db.migrate import REVISIONS, open_database
 from app.studies import lifecycle
 from app.studies.ask import Ask, ask
 from app.studies.tell import Told, tell
-from cartopt_core.results import Array
+from cartopt_core.problem.points import Array
 
 CACHE = Path(__file__).parent / ".cache"
 NAME = "large"

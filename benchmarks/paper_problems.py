@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cartopt_core.results import Array
+from cartopt_core.problem.points import Array
 
 
 class Problem(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.optimize
 
 import cartopt_core
-from cartopt_core.results import Array
+from cartopt_core.problem.points import Array
 
 SOLVED = 1e-4  # every minimum is 0
 BUDGET = 2000  # for each variable

@@ -7,7 +7,13 @@ import sys
 
 from app.cli.main import main
 
-OURS = [__name__, "app.cli.serve", "app.cli.worker", "cartopt_client.command", "cartopt_core.adaptive"]
+OURS = [
+    __name__,
+    "app.cli.serve",
+    "app.cli.worker",
+    "cartopt_client.command",
+    "cartopt_core.methods.adaptive",
+]
 LIBRARIES = ["alembic.command", "alembic.config", "httpcore", "psycopg", "sklearn.tree"]
 
 _context = multiprocessing.get_context("forkserver")

@@ -9,8 +9,9 @@ from typing_extensions import TypedDict
 from app.db.tables import unpack
 from app.studies import points, study
 from app.studies.points import PointRow
-from cartopt_core.results import Array, violation, worst
-from cartopt_core.settings import Settings
+from cartopt_core.problem.points import Array
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.results import violation, worst
 
 Number = float | Literal["Infinity", "-Infinity"]
 PointStatus = Literal["open", "leased", "done", "failed"]

@@ -15,7 +15,7 @@ from app.csv import exporting, importing
 from app.studies import reading
 from app.studies.errors import Invalid
 from app.studies.observations import observe
-from cartopt_core.settings import Settings
+from cartopt_core.problem.settings import Settings
 
 router = APIRouter(prefix="/v1/studies", tags=["Points"])
 

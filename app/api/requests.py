@@ -31,7 +31,7 @@ from app.studies.study import NAME
 from app.studies.tell import Told
 from app.studies.told_point import ToldPoint
 from cartopt_client.escapes import without_escapes
-from cartopt_core.settings import Settings
+from cartopt_core.problem.settings import Settings
 
 MOST_VARIABLES = 200
 MOST_CONSTRAINTS = 100

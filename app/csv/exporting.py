@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from cartopt_core.results import violation
-from cartopt_core.settings import Settings
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.results import violation
 
 BEFORE = ("id", "status", "kind", "iteration")
 TIMES = ("created_at", "started_at", "finished_at")

@@ -17,8 +17,8 @@ from app.csv.table import Table, Tally
 from app.studies.errors import Invalid, TooLarge
 from app.studies.observations import Observation
 from cartopt_client.text import decode, quoted
-from cartopt_core.results import Array
-from cartopt_core.settings import Settings
+from cartopt_core.problem.points import Array
+from cartopt_core.problem.settings import Settings
 
 CELLS_AT_ONCE = 200_000  # as text; the rest of the file is held as numbers
 NOMAD_FAILURE = 1e20

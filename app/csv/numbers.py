@@ -14,7 +14,7 @@ import numpy as np
 from app.studies.errors import Invalid
 from cartopt_client.numbers import parse_number
 from cartopt_client.text import quoted
-from cartopt_core.results import Array
+from cartopt_core.problem.points import Array
 
 NOT_AVAILABLE = frozenset({"n/a", "#n/a"})
 OTHER_MARK = {".": ",", ",": "."}

@@ -8,7 +8,7 @@ from app.bounds import bound_at
 from app.dashboard.wording import exact
 from app.studies.points import named
 from app.studies.study import Study
-from cartopt_core.results import violation
+from cartopt_core.study.results import violation
 
 
 class Parameter(NamedTuple):

@@ -11,7 +11,7 @@ from app.studies import history
 from app.studies.activity import Lease
 from app.studies.points import result_of
 from app.studies.study import Study
-from cartopt_core.results import Result, violation
+from cartopt_core.study.results import Result, violation
 
 # "Lately" is the last fifth of the iterations, and at least so many once the study has twice as many.
 FEWEST_ITERATIONS = 10

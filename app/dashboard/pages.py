@@ -12,7 +12,7 @@ from app.db.database import Database
 from app.studies import activity, history, reading
 from app.studies.errors import NotFound
 from app.studies.study import Study, load
-from cartopt_core.settings import MAX_WHOLE
+from cartopt_core.problem.settings import MAX_WHOLE
 
 STUDIES_A_PAGE = 50
 LATEST = 200  # leases and results, from which the workers are judged

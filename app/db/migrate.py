@@ -7,7 +7,11 @@ from sqlalchemy import Connection, column, func, inspect, select, table
 from app.db.database import Database, DatabaseError
 from app.db.tables import metadata
 
-MIGRATIONS = Path(__file__).parent.parent / "migrations"
+# The wheel has the migrations inside `app`. A checkout has them at its top level.
+_APP = Path(__file__).parent.parent
+MIGRATIONS = next(
+    path for path in (_APP / "migrations", _APP.parent / "migrations") if any(path.glob("env.py"))
+)
 VERSION_TABLE = "cartopt_version"  # Alembic's default name could be another program's
 ADVISORY_LOCK = 0x434152546F7074  # "CARTopt"
 

@@ -100,7 +100,7 @@ iterations = Table(
     Column("evaluations", BigInteger, nullable=False),  # when the iteration began
     Column("best_id", BigInteger),
     Column("log_measure", Double),
-    Column("record", Text),  # JSON: see cartopt_core.record
+    Column("record", Text),  # JSON: see cartopt_core.methods.partition_record
 )
 
 points = Table(
@@ -113,7 +113,7 @@ points = Table(
     Column("status", Text, nullable=False),
     Column("x", LargeBinary, nullable=False),
     Column("digest", LargeBinary, nullable=False),  # of x, which is too long to index
-    Column("drawn", LargeBinary),  # see cartopt_core.results.Proposal
+    Column("drawn", LargeBinary),  # see cartopt_core.study.results.Proposal
     Column("result", LargeBinary),  # the value, then the constraints. Null in a failed point: given up
     Column("error", Text),
     Column("fresh", Boolean, nullable=False),  # has a result that the engine has not seen

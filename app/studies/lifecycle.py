@@ -17,8 +17,8 @@ from app.studies.errors import Conflict, Invalid
 from app.studies.observations import Observation
 from app.studies.study import Study, load, locked, log, saving
 from app.studies.turn import load_engine, save_snapshot, to_json, turn_if_due
-from cartopt_core.results import Result
-from cartopt_core.settings import Settings, SettingsError
+from cartopt_core.problem.settings import Settings, SettingsError
+from cartopt_core.study.results import Result
 
 DEFAULTS = {"mode": "batch", "lease_seconds": None, "max_attempts": 3}
 GOALS = ("max_evaluations", "target")  # only `resume` changes them

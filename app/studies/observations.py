@@ -15,8 +15,9 @@ from app.studies import points, values
 from app.studies.errors import Invalid
 from app.studies.study import Study, locked
 from app.studies.turn import try_turn
-from cartopt_core.results import Array, Result, key, rank
-from cartopt_core.settings import Settings
+from cartopt_core.problem.points import Array, key
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.results import Result, rank
 
 # One transaction stores at most this much, so that other studies never wait long for SQLite's one writer.
 PIECE_ROWS = 2000

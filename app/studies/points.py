@@ -21,8 +21,9 @@ from sqlalchemy import (
 
 from app.db.prepared import Prepared
 from app.db.tables import leases, pack, points, unpack
-from cartopt_core.results import Array, Proposal, Result, key
-from cartopt_core.space import Space
+from cartopt_core.problem.points import Array, key
+from cartopt_core.problem.space import Space
+from cartopt_core.study.results import Proposal, Result
 
 T = TypeVar("T")
 Query = TypeVar("Query", bound="Select[*tuple[Any, ...]]")

@@ -13,7 +13,7 @@ from app.studies import leases, points
 from app.studies.points import PointRow
 from app.studies.study import Study, from_row, load, locked
 from app.studies.turn import load_engine, try_turn
-from cartopt_core.engine import Engine
+from cartopt_core.search.engine import Engine
 
 EXPORT_PAGE = 1000
 

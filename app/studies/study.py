@@ -18,8 +18,8 @@ from app.db.prepared import Prepared
 from app.db.tables import points, studies
 from app.studies.errors import NotFound
 from app.studies.points import RESULT, result_of
-from cartopt_core.results import Result, meets, rank
-from cartopt_core.settings import Settings
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.results import Result, meets, rank
 
 log = logging.getLogger("cartopt")
 

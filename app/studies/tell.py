@@ -14,7 +14,7 @@ from app.studies.errors import Conflict, NotFound
 from app.studies.points import PointRow
 from app.studies.study import Study, locked
 from app.studies.turn import try_turn
-from cartopt_core.results import Result
+from cartopt_core.study.results import Result
 
 
 class Told(NamedTuple):

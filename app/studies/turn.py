@@ -16,8 +16,8 @@ from app.studies import points
 from app.studies.errors import NotFound
 from app.studies.points import PointRow
 from app.studies.study import Study, load, locked, log
-from cartopt_core.engine import Engine
-from cartopt_core.results import Proposal, Recall, Result
+from cartopt_core.search.engine import Engine
+from cartopt_core.study.results import Proposal, Recall, Result
 
 FEW_POINTS = 500  # which any query plan gets through quickly
 

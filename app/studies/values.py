@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from app.studies.errors import Invalid
-from cartopt_core.results import worst
-from cartopt_core.settings import Settings
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.results import worst
 
 
 def checked(settings: Settings, value: float, constraints: Sequence[float], where: str) -> list[float]:

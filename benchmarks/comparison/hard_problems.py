@@ -13,7 +13,7 @@ import numpy as np
 from scipy.stats import ortho_group
 
 from benchmarks.comparison.problem import Problem
-from cartopt_core.results import Array
+from cartopt_core.problem.points import Array
 
 
 def rosen_suzuki(x: Array) -> float:

@@ -12,8 +12,8 @@ from benchmarks.comparison.peers import cma_options
 from benchmarks.comparison.problem import RADIUS
 from benchmarks.comparison.run import Finished, Run
 from cartopt_core import Optimizer
-from cartopt_core.adaptive import tuning
-from cartopt_core.results import Array
+from cartopt_core.methods.adaptive import tuning
+from cartopt_core.problem.points import Array
 
 FALSE_GAIN = 1e-4  # `converged` was false if pycma then gains this much
 

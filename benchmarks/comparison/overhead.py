@@ -11,9 +11,10 @@ from benchmarks.comparison import hard_problems, ours, peers
 from benchmarks.comparison.problem import Problem
 from benchmarks.comparison.run import Finished, Run
 from benchmarks.comparison.tables import table
-from cartopt_core.engine import Engine
-from cartopt_core.results import Result, key
-from cartopt_core.settings import Settings
+from cartopt_core.problem.points import key
+from cartopt_core.problem.settings import Settings
+from cartopt_core.search.engine import Engine
+from cartopt_core.study.results import Result
 
 WINDOW = 30  # iterations that are timed together
 

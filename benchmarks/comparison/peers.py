@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from benchmarks.comparison.problem import RADIUS, WORKERS
 from benchmarks.comparison.run import Finished, Run
-from cartopt_core.results import Array
+from cartopt_core.problem.points import Array
 
 RESTARTS = 1000
 

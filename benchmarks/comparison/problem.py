@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cartopt_core.results import Array
+from cartopt_core.problem.points import Array
 
 RADIUS = 2.0  # the initial scale: x0 ± 2, or a normal distribution with half of that as its deviation
 TARGET_ERROR = 1e-7

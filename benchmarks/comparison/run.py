@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from benchmarks.comparison.problem import TARGET_ERROR, WORKERS, Problem
-from cartopt_core.results import Array
+from cartopt_core.problem.points import Array
 
 Ending = Literal["solved", "missed", "cut"]
 

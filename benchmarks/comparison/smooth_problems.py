@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 from benchmarks.comparison.hard_problems import generator, rotated
 from benchmarks.comparison.problem import Problem
-from cartopt_core.results import Array
+from cartopt_core.problem.points import Array
 
 TIMES = np.linspace(0, 4, 30)
 

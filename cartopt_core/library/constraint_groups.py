@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cartopt_core.results import Array
-from cartopt_core.settings import MAX_CONSTRAINTS
+from cartopt_core.problem.points import Array
+from cartopt_core.problem.settings import MAX_CONSTRAINTS
 
 
 def group_count(count: int) -> int:

@@ -17,7 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from cartopt_core.library.optuna_search import Problem, Search
 from cartopt_core.library.optuna_space import STEADY_TRIALS, StudySpace, is_searchable
-from cartopt_core.settings import MAX_BATCH_NUMBERS, MAX_VARIABLES, MAX_WHOLE, Settings
+from cartopt_core.problem.settings import MAX_BATCH_NUMBERS, MAX_VARIABLES, MAX_WHOLE, Settings
 
 KEPT = 16  # studies for a sampler, and searches for a study
 SEED_STRIDE = 2**32  # keeps the searches of nearby seeds apart

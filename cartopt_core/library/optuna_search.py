@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from optuna.trial import FrozenTrial, TrialState
 
 from cartopt_core.library.constraint_groups import group_count, grouped
+from cartopt_core.library.optimizer import Optimizer
 from cartopt_core.library.optuna_space import (
     Numeric,
     TrialReader,
@@ -15,7 +16,6 @@ from cartopt_core.library.optuna_space import (
     to_parameter,
     to_value,
 )
-from cartopt_core.optimizer import Optimizer
 
 Point = tuple[float, ...]
 

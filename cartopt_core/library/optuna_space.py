@@ -8,7 +8,7 @@ from typing import Any, TypeGuard
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from cartopt_core.space import LARGEST_INTEGER, LARGEST_REAL
+from cartopt_core.problem.space import LARGEST_INTEGER, LARGEST_REAL
 
 Numeric = FloatDistribution | IntDistribution
 

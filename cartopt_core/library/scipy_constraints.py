@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cartopt_core.results import Array
-from cartopt_core.settings import SettingsError
+from cartopt_core.problem.points import Array
+from cartopt_core.problem.settings import SettingsError
 
 Excess = Callable[[Array], Array]
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cartopt_core.results import Array
-from cartopt_core.settings import MAX_WHOLE, SettingsError
-from cartopt_core.space import LARGEST_REAL
+from cartopt_core.problem.points import Array
+from cartopt_core.problem.settings import MAX_WHOLE, SettingsError
+from cartopt_core.problem.space import LARGEST_REAL
 
 USUAL_TOLERANCE = 1e-8  # the search's own, for an objective of ordinary size
 CALLER = 4  # the stack level of the call to `minimize`, from a step of `translate`

@@ -6,8 +6,8 @@ import itertools
 import numpy as np
 
 from cartopt_core import Optimizer
-from cartopt_core.results import key
-from cartopt_core.settings import Settings
+from cartopt_core.problem.points import key
+from cartopt_core.problem.settings import Settings
 
 CEILING = 20_000  # a search that does not end by itself stops here, with the wrong reason
 

@@ -12,10 +12,10 @@ from benchmarks.comparison import hard_problems, smooth_problems
 from benchmarks.comparison.problem import Problem
 from benchmarks.comparison.run import Finished, Run
 from cartopt_core import Optimizer
-from cartopt_core.engine import Engine
-from cartopt_core.record import read_record
-from cartopt_core.results import Result
-from cartopt_core.settings import Settings
+from cartopt_core.methods.partition_record import read_record
+from cartopt_core.problem.settings import Settings
+from cartopt_core.search.engine import Engine
+from cartopt_core.study.results import Result
 
 PROBLEMS = {
     p.name: p for p in [*paper_problems.PROBLEMS, *hard_problems.problems(), *smooth_problems.problems()]

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cartopt_core.adaptive.boxes import Boxes
-from cartopt_core.adaptive.descent import Landscape, Stage
-from cartopt_core.adaptive.frame import Frame, orthogonal_normal
-from cartopt_core.adaptive.interpolant import interpolate
-from cartopt_core.adaptive.model import Model, fit_constraints, fit_model
-from cartopt_core.adaptive.probes import Probes
-from cartopt_core.adaptive.ranking import rank_correlation, standings
-from cartopt_core.adaptive.surface import Surface, evaluate, homogeneous, planes
-from cartopt_core.adaptive.walls import fit_walls, jump_height
-from cartopt_core.samples import Samples
+from cartopt_core.methods.adaptive.boxes import Boxes
+from cartopt_core.methods.adaptive.descent import Landscape, Stage
+from cartopt_core.methods.adaptive.frame import Frame, orthogonal_normal
+from cartopt_core.methods.adaptive.interpolant import interpolate
+from cartopt_core.methods.adaptive.model import Model, fit_constraints, fit_model
+from cartopt_core.methods.adaptive.probes import Probes
+from cartopt_core.methods.adaptive.ranking import rank_correlation, standings
+from cartopt_core.methods.adaptive.surface import Surface, evaluate, homogeneous, planes
+from cartopt_core.methods.adaptive.walls import fit_walls, jump_height
+from cartopt_core.methods.result_table import ResultTable
 
 
 @pytest.fixture
@@ -31,7 +31,9 @@ def unit_frame(n):
 def samples(points, values, constraints=None):
     count = len(points)
     constraints = np.empty((count, 0)) if constraints is None else np.array(constraints, float)
-    return Samples(np.arange(count), points, points, np.array(values, float), constraints, np.full(count, -1))
+    return ResultTable(
+        np.arange(count), points, points, np.array(values, float), constraints, np.full(count, -1)
+    )
 
 
 def test_the_frame_learns_the_shape_of_a_rotated_bowl(rng):

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from cartopt_core import blas
-from cartopt_core.engine import Engine
-from cartopt_core.record import read_record
-from cartopt_core.results import Result, key
-from cartopt_core.settings import Settings
+from cartopt_core.methods.partition_record import read_record
+from cartopt_core.problem.points import key
+from cartopt_core.problem.settings import Settings
+from cartopt_core.search import blas
+from cartopt_core.search.engine import Engine
+from cartopt_core.study.results import Result
 from tests.core.driving import box, kink
 
 

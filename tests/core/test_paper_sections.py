@@ -9,17 +9,18 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.paper_problems import PROBLEMS
-from cartopt_core import Optimizer, minimize, stopping, training_set
-from cartopt_core.cartopt import CartoptMethod
-from cartopt_core.face_tests import follow_descents
-from cartopt_core.face_tests import tests_for as face_tests_for
-from cartopt_core.level_set import open_level_set
-from cartopt_core.method import Context
-from cartopt_core.partition import Partition, partition
-from cartopt_core.reflection import householder, mirror_for, principal_axis, reflect
-from cartopt_core.samples import Samples
-from cartopt_core.sampling import sample_level_set
-from cartopt_core.settings import Settings
+from cartopt_core import Optimizer, minimize
+from cartopt_core.methods.cart.partition import Partition, partition
+from cartopt_core.methods.cart.reflection import householder, mirror_for, principal_axis, reflect
+from cartopt_core.methods.paper import stopping_rule, training_set
+from cartopt_core.methods.paper.face_tests import follow_descents
+from cartopt_core.methods.paper.face_tests import tests_for as face_tests_for
+from cartopt_core.methods.paper.level_set import open_level_set
+from cartopt_core.methods.paper.method import CartoptMethod
+from cartopt_core.methods.paper.sampling import sample_level_set
+from cartopt_core.methods.protocol import Context
+from cartopt_core.methods.result_table import ResultTable
+from cartopt_core.problem.settings import Settings
 
 INF = math.inf
 DELTA = 1e-10
@@ -30,7 +31,7 @@ def samples(points, values, own=False):
     points = np.array(points, float).reshape(len(values), -1)
     ids = np.arange(len(points))
     slots = ids if own else np.full(len(ids), -1)
-    return Samples(ids, points, points, np.array(values, float), np.empty((len(ids), 0)), slots)
+    return ResultTable(ids, points, points, np.array(values, float), np.empty((len(ids), 0)), slots)
 
 
 def context(n, min_radius=DELTA):
@@ -270,7 +271,7 @@ def test_boxes_are_sampled_by_volume_and_uniformly():
 
 
 def test_the_critical_distance_for_40_values():
-    assert stopping.critical_distance(40) == pytest.approx(0.210, abs=5e-4)
+    assert stopping_rule.critical_distance(40) == pytest.approx(0.210, abs=5e-4)
 
 
 def test_the_fit_is_as_good_as_a_search_with_scipy_s_power_law():
@@ -281,7 +282,7 @@ def test_the_fit_is_as_good_as_a_search_with_scipy_s_power_law():
         return max((np.arange(1, 41) / 40 - law).max(), (law - np.arange(40) / 40).max())
 
     least, gap, power = min((distance(c, k), c, k) for c in (1, 0.5, 0.25) for k in np.arange(1, 4, 0.02))
-    fit = stopping.fit_power_law(values, 2, 1e-8)
+    fit = stopping_rule.fit_power_law(values, 2, 1e-8)
     assert fit == (gap, pytest.approx(power, rel=0.03), pytest.approx(least, abs=0.005))
     law = stats.powerlaw(fit.power, -gap, 1 + gap)
     assert fit.distance == pytest.approx(stats.kstest(values, law.cdf).statistic)
@@ -289,15 +290,17 @@ def test_the_fit_is_as_good_as_a_search_with_scipy_s_power_law():
 
 def test_the_chance_of_a_gain():
     # R = 8, c = 1/2, ε = 1 and κ = 2 give ((4 - 1) / (8 + 4))².
-    assert stopping.chance_of_gain(np.array([10.0, 18.0]), stopping.Fit(4, 2, 0), 1) == 1 / 16
+    assert stopping_rule.chance_of_gain(np.array([10.0, 18.0]), stopping_rule.Fit(4, 2, 0), 1) == 1 / 16
 
 
 def test_the_rule_needs_a_good_fit_and_a_small_chance():
     law = ((np.arange(40) + 0.5) / 40) ** (1 / 2)
-    assert stopping.rule_holds(3e-8 * law, 2, 1e-8, 1e-6)
-    assert not stopping.rule_holds(3e-7 * law, 2, 1e-8, 1e-6)
-    assert not stopping.rule_holds(3e-8 * np.repeat([0.0, 1.0], 20), 2, 1e-8, 1e-6)
-    assert not stopping.rule_holds(law ** (1 / 10), 20, 1e-8, 1e-6)  # a large κ alone must not stop a run
+    assert stopping_rule.rule_holds(3e-8 * law, 2, 1e-8, 1e-6)
+    assert not stopping_rule.rule_holds(3e-7 * law, 2, 1e-8, 1e-6)
+    assert not stopping_rule.rule_holds(3e-8 * np.repeat([0.0, 1.0], 20), 2, 1e-8, 1e-6)
+    assert not stopping_rule.rule_holds(
+        law ** (1 / 10), 20, 1e-8, 1e-6
+    )  # a large κ alone must not stop a run
 
 
 # Section 9

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import scales
 from cartopt_core import Optimizer
-from cartopt_core.record import read_record
+from cartopt_core.methods.partition_record import read_record
 from tests.core.driving import box, kink, search, stream
 from tests.core.test_engine import Driver
 

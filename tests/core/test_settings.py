@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cartopt_core.settings import Settings, SettingsError
+from cartopt_core.problem.settings import Settings, SettingsError
 
 
 def one(**fields):

@@ -6,7 +6,7 @@ import time
 
 def hook_turns(folder):
     """A study's turn computes for as long as there is a file hold-SEED, and fails if there is fail-SEED."""
-    from cartopt_core.engine import Engine
+    from cartopt_core.search.engine import Engine
 
     turn = Engine.turn
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from app.csv.exporting import lines
 from app.csv.importing import read_observations
 from cartopt_client import Client, RefusedError
-from cartopt_core.settings import Settings
+from cartopt_core.problem.settings import Settings
 
 ODD_NAMES = ["=1+1", "'=1+1", "-x", 'a, "b"', "c;+d", "größe µ", "#n", "1.5"]
 FINITE = st.floats(allow_nan=False, allow_infinity=False)

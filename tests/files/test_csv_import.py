@@ -4,7 +4,7 @@ import pytest
 
 from app.csv.importing import read_observations
 from app.studies.errors import Invalid, TooLarge
-from cartopt_core.settings import Settings
+from cartopt_core.problem.settings import Settings
 
 CLEAN = "r1,größe,value\n1500.5,2,0.25\n47000,-0.5,1.234\n"
 ROWS = [([1500.5, 2], 0.25, ()), ([47000, -0.5], 1.234, ())]

@@ -12,9 +12,9 @@ from app.studies import history
 from app.studies.errors import Invalid
 from app.studies.points import PointRow, result_of
 from app.studies.study import Study
-from cartopt_core.record import Record, read_record
-from cartopt_core.results import Array
-from cartopt_core.space import LARGEST_REAL, Space
+from cartopt_core.methods.partition_record import Record, read_record
+from cartopt_core.problem.points import Array
+from cartopt_core.problem.space import LARGEST_REAL, Space
 
 MOST_CORNERS = 10_000
 

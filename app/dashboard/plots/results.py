@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 from app.studies import history
 from app.studies.points import PointRow, result_of
 from app.studies.study import Study
-from cartopt_core.results import Result, rank, violation
-from cartopt_core.space import Space
+from cartopt_core.problem.space import Space
+from cartopt_core.study.results import Result, rank, violation
 
 MOST_POINTS = 600
 MOST_NUMBERS = 12_000  # points times variables

@@ -1,5 +1,0 @@
-"""The adaptive method: the paper's partition in a learned frame, led by models as far as they predict."""
-
-from cartopt_core.adaptive.method import AdaptiveMethod
-
-__all__ = ["AdaptiveMethod"]

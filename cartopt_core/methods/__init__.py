@@ -1,0 +1,1 @@
+"""The search methods, their protocol and what they share."""

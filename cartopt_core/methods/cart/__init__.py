@@ -1,0 +1,1 @@
+"""The CART partition and the reflection before it, which both methods use."""

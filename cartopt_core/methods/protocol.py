@@ -1,0 +1,94 @@
+"""What the engine asks of a search method.
+
+A method makes runs, one after another, in search coordinates: it draws a batch, learns from the results,
+and says when the run is over. The engine does the rest. It moves each point to the nearest allowed one,
+answers known points from memory, keeps the best result, looks for a first finite value, notices divergence,
+surveys the best point, restarts until a run brings no gain, and words the stop reason. Each run may have
+its own coordinates, so no point may be carried from one run to the next.
+"""
+
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from cartopt_core.methods.packing import Plain
+from cartopt_core.methods.partition_record import Record
+from cartopt_core.methods.result_table import ResultTable
+from cartopt_core.problem.points import Array
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.results import Kind
+
+# Why a run is over. "converged": its best merits agree to the tolerance. "flat": they are exactly equal
+# over a wide region. "stalled": it has stopped gaining without either, as under noise.
+Ending = Literal["converged", "flat", "stalled"]
+
+
+class Context(NamedTuple):
+    """What the engine knows at this moment. Arrays have one entry for each search coordinate."""
+
+    rng: np.random.Generator  # the only source of randomness; not to be kept
+    restart: int  # 0 in the first run
+    start: Array  # where this run began: x0, or the best point at the time
+    radius: float  # h, the half-width of its start box
+    lower: Array  # the bounds, ±inf where there is none
+    upper: Array
+    steps: Array  # from one integer to the next, at the best point; 0 for real variables
+    min_radius: Array  # δ, and at least a few floats wide at the best point
+    tolerance: float  # ε, for `ResultTable.merits`
+
+    def start_box(self) -> tuple[Array, Array]:
+        """The part of start + h[-1, 1]ⁿ that is inside the bounds."""
+        return np.maximum(self.start - self.radius, self.lower), np.minimum(
+            self.start + self.radius, self.upper
+        )
+
+    def sample_start_box(self, count: int) -> Array:
+        return self.rng.uniform(*self.start_box(), size=(count, len(self.start)))
+
+
+class Batch(NamedTuple):
+    """Points to evaluate, most urgent first. They may lie outside the bounds, and between integers."""
+
+    points: Array
+    kinds: list[Kind]
+
+
+class Method(Protocol):
+    """One object serves all the runs of a study, so it may carry what else it likes from one to the next."""
+
+    def __init__(self, settings: Settings) -> None: ...
+
+    def begin(self, context: Context, known: ResultTable) -> Batch:
+        """Start a run and draw its first batch, which may be empty.
+
+        In the first run `known` is what the user supplied (none to 100,000 rows), and the batch leads with
+        `context.start`, of kind "start"; if that point is known, memory answers it. In a restart `known` is
+        the best result. If nothing is finite after the first batch, the engine searches by itself, and then
+        begins the first run again, from what it found.
+        """
+
+    def advance(self, context: Context, results: ResultTable) -> Batch | Ending:
+        """Learn from new results, then draw the next batch or end the run.
+
+        The answers to the last batch come first, in its order, with their `slots`; points that were moved
+        onto each other or onto a known point each have their row. When streaming, any or all of them may be
+        missing. The other rows are imports, late answers and points from `draw`, oldest first. By the first
+        call the run has been given at least one finite value.
+        """
+
+    def draw(self, context: Context, count: int) -> Array:
+        """Further points like those of the last batch. This must not change the method."""
+
+    def state(self) -> Plain:
+        """For users: `training_set`, `level_set`, and `householder` or `frame`; each None until there is one.
+
+        Lists and floats only. The engine gives `training_set["values"]` the user's sign.
+        """
+
+    def record(self) -> Record | None:
+        """The partition behind the last batch, if there is one."""
+
+    def snapshot(self) -> Plain:
+        """Strict JSON from which `restore` goes on bit for bit. Its size must not grow with age."""
+
+    def restore(self, snapshot: Plain) -> None: ...

@@ -1,0 +1,1 @@
+"""A study's rules, which the library and the service both call."""
