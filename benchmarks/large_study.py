@@ -92,10 +92,10 @@ def grow(database: Database, evaluations: int, variables: int = 10, method: str 
 
 
 def _invent_times(database: Database) -> None:
-    points, leases = tables.points, tables.leases
+    points, leases = tables.evaluations, tables.leases
     random = np.random.default_rng(1)
     with database.write() as connection:
-        told = select(points.c.id, points.c.iteration).where(points.c.evaluation.is_not(None))
+        told = select(points.c.id, points.c.iteration).where(points.c.number.is_not(None))
         rows = connection.execute(told.order_by(points.c.id)).all()
         runs, clock = [], 0.0
         for _, batch in itertools.groupby(rows, lambda row: row.iteration):
@@ -122,7 +122,7 @@ def _invent_times(database: Database) -> None:
         connection.execute(
             of_points.values(worker=who, created_at=drawn, started_at=start, finished_at=end), changes
         )
-        lease_of = dict(connection.execute(select(leases.c.point_id, leases.c.id)).all())
+        lease_of = dict(connection.execute(select(leases.c.evaluation_id, leases.c.id)).all())
         of_leases = update(leases).where(leases.c.id == point)
         connection.execute(
             of_leases.values(worker=who, started_at=start, ended_at=end, expires_at=end),

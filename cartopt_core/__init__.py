@@ -2,6 +2,6 @@
 
 from cartopt_core.library.optimizer import Optimizer
 from cartopt_core.library.scipy_method import minimize
-from cartopt_core.problem.settings import SettingsError
+from cartopt_core.problem.fields import SettingsError
 
 __all__ = ["Optimizer", "SettingsError", "minimize"]

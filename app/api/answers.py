@@ -1,32 +1,36 @@
 """What the API answers: strict JSON, in which an infinite number is a string."""
 
+import json
 import math
 from datetime import UTC, datetime
 from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from app.db.tables import unpack
-from app.studies import points, study
-from app.studies.points import PointRow
+from app.studies import changes, outcomes, rows
+from app.studies.reading import Page
+from app.studies.rows import Evaluation
+from app.studies.study import StoredStudy
+from cartopt_core.problem.outputs import Outputs
 from cartopt_core.problem.points import Array
-from cartopt_core.problem.settings import Settings
 from cartopt_core.study.results import violation, worst
 
 Number = float | Literal["Infinity", "-Infinity"]
-PointStatus = Literal["open", "leased", "done", "failed"]
+PointStatus = Literal["open", "leased", "done", "failed", "withdrawn"]
+Output = Number | list[Number | None] | str | None
 
 
 class Located(TypedDict):
     id: int
     x: list[float]
-    params: dict[str, float]
+    params: dict[str, float | str]
 
 
 class Best(Located):
     value: float
     constraints: list[Number]
     feasible: bool
+    outputs: dict[str, Output]  # without long series
 
 
 class Study(TypedDict):
@@ -40,6 +44,8 @@ class Study(TypedDict):
     leased: int
     best: Best | None
     config: dict[str, Any]
+    needed_outputs: list[str]
+    version: int
     created_at: str
     finished_at: str | None
 
@@ -59,6 +65,9 @@ class ListedPoint(Point):
     status: PointStatus
     value: Number | None
     constraints: list[Number] | None
+    feasible: bool | None  # null unless it has a result that counts
+    outputs: dict[str, Output]
+    ran_at: dict[str, float | str] | None
     error: str | None
     attempts: int
     worker: str | None
@@ -91,6 +100,37 @@ class Imported(TypedDict):
     outside: int
     notes: list[str]
     study: Study
+
+
+class Queued(TypedDict):
+    ids: list[int]
+    known: list[int]
+    study: Study
+
+
+class Withdrawn(TypedDict):
+    ids: list[int]
+    queued: list[int]
+    study: Study
+
+
+class Change(TypedDict):
+    id: int
+    kind: changes.Kind
+    evaluations: int
+    created_at: str
+    fields: NotRequired[dict[str, dict[Literal["from", "to"], Any]]]
+    kept: NotRequired[int]
+    set_aside: NotRequired[int]
+    ids: NotRequired[list[int]]
+    known: NotRequired[list[int]]
+    queued: NotRequired[list[int]]
+    reason: NotRequired[str | None]
+
+
+class Changes(TypedDict):
+    changes: list[Change]
+    next: int | None
 
 
 class Extended(TypedDict):
@@ -150,14 +190,15 @@ def strict(data: Any) -> Any:
     return data
 
 
-def of_study(one: study.Study) -> Study:
+def of_study(one: StoredStudy) -> Study:
     best: Best | None = None
     if one.best:
         best = {
-            **_located(one.settings, one.best.id, one.best.x),
+            **_located(one, one.best.id, one.best.x),
             "value": one.best.value,
             "constraints": strict(one.best.constraints),
             "feasible": violation(one.best.constraints) == 0,
+            "outputs": _strict_outputs(json.loads(one.best_outputs)) if one.best_outputs else {},
         }
     return {
         "name": one.name,
@@ -169,32 +210,51 @@ def of_study(one: study.Study) -> Study:
         "failures": one.failures,
         "leased": one.leased,
         "best": best,
-        "config": one.config,
+        "config": one.config.to_dict(),
+        "needed_outputs": one.settings.goal.needed_outputs,
+        "version": one.version,
         "created_at": _time(one.created_at),
         "finished_at": _time_if_any(one.finished_at),
     }
 
 
-def of_point(settings: Settings, row: PointRow, lease_expires_at: float | None) -> Point:
+def of_point(study: StoredStudy, row: Evaluation, lease_expires_at: float | None) -> Point:
     return {
-        **_located(settings, row.id, unpack(row.x)),
+        **_located(study, row.id, study.coordinates.unpack(row.x)),
         "kind": row.kind,
         "iteration": row.iteration,
         "lease_expires_at": _time_if_any(lease_expires_at),
     }
 
 
-def of_listed_point(settings: Settings, row: PointRow) -> ListedPoint:
-    value, constraints = None, None
-    if points.is_finished(row):
-        value, *constraints = strict(
-            unpack(row.result).tolist() if row.result else [worst(settings.direction)]
-        )
+def of_page(study: StoredStudy, page: Page) -> list[ListedPoint]:
+    return [_listed_point(study, row, page.outputs.get(row.id, {})) for row in page.rows]
+
+
+def of_change(change: changes.Change) -> Change:
+    fields: Any = {"id": change.id, "kind": change.kind, "evaluations": change.evaluations}
+    answer: Change = fields | {"created_at": _time(change.created_at)} | change.details
+    return answer
+
+
+def _listed_point(study: StoredStudy, row: Evaluation, outputs: Outputs) -> ListedPoint:
+    """A result that does not count is shown as it was told."""
+    value, constraints, feasible = None, None, None
+    if row.score:
+        _, _, value, constraints, _ = study.result_of(row)
+        feasible = math.isfinite(value) and violation(constraints) == 0
+    elif not rows.is_pending(row):
+        outcome = outcomes.outcome_of(study.coordinates, row, outputs)
+        value = worst(study.settings.direction) if outcome.failed else outcome.value
+        constraints = tuple(outcome.constraints)
     return {
-        **of_point(settings, row, row.lease_expires_at),
+        **of_point(study, row, row.lease_expires_at),
         "status": row.status,
-        "value": value,
-        "constraints": constraints,
+        "value": strict(value),
+        "constraints": strict(constraints),
+        "feasible": feasible,
+        "outputs": _strict_outputs(outputs),
+        "ran_at": study.settings.space.params(study.coordinates.unpack(row.ran_at)) if row.ran_at else None,
         "error": row.error,
         "attempts": row.attempts,
         "worker": row.worker,
@@ -204,9 +264,21 @@ def of_listed_point(settings: Settings, row: PointRow) -> ListedPoint:
     }
 
 
-def _located(settings: Settings, id: int, x: Array) -> Located:
-    params = points.named(settings.space, x)
-    return {"id": id, "x": list(params.values()), "params": params}
+def _located(study: StoredStudy, id: int, x: Array) -> Located:
+    space = study.settings.space
+    return {"id": id, "x": space.listed(x), "params": space.params(x)}
+
+
+def _strict_outputs(outputs: Outputs) -> dict[str, Output]:
+    """NaN is null."""
+
+    def number(value: Any) -> Any:
+        return None if value != value else strict(value)
+
+    return {
+        name: [x if x - x == 0 else number(x) for x in value] if isinstance(value, list) else number(value)
+        for name, value in outputs.items()
+    }
 
 
 def _time(seconds: float) -> str:

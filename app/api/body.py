@@ -14,6 +14,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
 from app.studies.errors import Invalid, TooLarge
+from cartopt_client.numbers import parse_number
 from cartopt_client.text import decode
 
 T = TypeVar("T")
@@ -26,7 +27,9 @@ WINDOW = 2**18
 SMALL_BYTES = 16_384  # parsed in less time than a thread takes to start on it
 
 _NUMBERS = {"value", "constraints", "wait", "lease_seconds", "target", "max_evaluations"}
+_NUMERALS = re.compile(r"[-+.,\[\]eEdD ]*\d[-+.,\[\]eEdD\d ]*")
 _LISTS = {"constraints", "ids"}
+_MAPS = ("outputs.", "ran_at.")  # `outputs.mass=8.9` is the entry `mass` of `outputs`
 
 
 class Room(NamedTuple):
@@ -118,7 +121,7 @@ def _fields(body: bytes, content_type: str, room: Room) -> Any:
         return parse_json(text, room)
     if text in ("", "null"):
         return {}
-    if not re.match(r"[\w%\[\]]+=", text[:200]):
+    if not re.match(r"(?:[\w%\[\]]+|(?:outputs|ran_at)\.[^=&]+)=", text[:1000]):
         raise Invalid('body: must be a JSON object, such as {"id": 7, "value": 0.25}, or form fields.')
     return _form(text)
 
@@ -156,7 +159,8 @@ def _form(text: str) -> dict[str, Any]:
         name, _, value = pair.partition("=")
         name = unquote_plus(name).removesuffix("[]")
         # `curl -d value=1e+10` leaves the plus as it is, where a form would mean a space by it.
-        pairs.append((name, unquote(value.strip("+")) if name in _NUMBERS else unquote_plus(value)))
+        is_number = name in _NUMBERS or (name.startswith(_MAPS) and _NUMERALS.fullmatch(unquote(value)))
+        pairs.append((name, unquote(value.strip("+")) if is_number else unquote_plus(value)))
     return _grouped(pairs)
 
 
@@ -184,4 +188,23 @@ def _grouped(pairs: list[tuple[str, str]]) -> dict[str, Any]:
             fields.setdefault(name, []).extend(value.strip("[]").replace(",", " ").split())
         elif fields.setdefault(name, value) != value:
             raise Invalid(f"{name[:100]!r}: given twice. A form holds one result; send several as JSON.")
+    for name in [name for name in fields if name.startswith(_MAPS)]:
+        field, _, entry = name.partition(".")
+        if not isinstance(fields.setdefault(field, {}), dict):
+            raise Invalid(f"{field}: given twice, as a whole and by name.")
+        fields[field][entry] = _series_or_text(fields.pop(name))
     return fields
+
+
+def _series_or_text(value: str) -> str | list[str]:
+    """A series is a JSON list."""
+    if not (value.startswith("[") and value.endswith("]")):
+        return value
+    entries = [entry.strip('+"') for entry in value[1:-1].replace(",", " ").split()]
+    entries = ["NaN" if entry == "null" else entry for entry in entries]
+    try:
+        for entry in entries:
+            parse_number(entry)
+    except ValueError:
+        return value
+    return entries

@@ -6,13 +6,16 @@ R writes a scalar as a list of one, MATLAB a list of one as a scalar, and a form
 import difflib
 import math
 import re
+from contextlib import suppress
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 from cartopt_client.numbers import parse_number
+from cartopt_core.problem.fields import LARGEST_WHOLE
+from cartopt_core.problem.outputs import Output, ResultError, read_outputs
 
-LARGEST_ID = 2**53 - 1
+LARGEST_ID = LARGEST_WHOLE
 ERROR_LENGTH = 4000
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # PostgreSQL refuses NUL, and UTF-8 half a surrogate pair
@@ -40,6 +43,10 @@ class Fields(BaseModel):
 
 def unboxed(value: Any) -> Any:
     return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def at_most(count: int) -> Any:
+    return Field(max_length=count, fail_fast=True)
 
 
 def _boxed(value: Any) -> Any:
@@ -89,6 +96,26 @@ def _error_text(value: Any) -> Any:
     return text[:ERROR_LENGTH] if isinstance(text, str) else text
 
 
+def _outputs(given: Any) -> dict[str, Output]:
+    """A number may come in a string, as a value may. One with a leading zero, such as 007, is a text."""
+    given = unboxed(given)
+    if isinstance(given, dict):
+        given = {_text(name): _output(unboxed(value)) for name, value in given.items()}
+    try:
+        return read_outputs({} if given is None or given == [] else given)
+    except ResultError as error:
+        raise ValueError(str(error).removeprefix("outputs").lstrip(":. ")) from None
+
+
+def _output(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_output(entry) if isinstance(entry, str) else entry for entry in value]
+    if isinstance(value, str) and value.strip() and not re.fullmatch(r"0\d+", value):
+        with suppress(ValueError):
+            return parse_number(value)
+    return _text(value) if isinstance(value, str) else value
+
+
 # Each of these goes last in an `Annotated`, so that it runs first and the limits stay in the schema.
 UNBOXED = BeforeValidator(unboxed)
 BOXED = BeforeValidator(_boxed)
@@ -103,5 +130,12 @@ Flag = Annotated[bool, Field(strict=True), UNBOXED]
 Id = Annotated[int, Field(ge=1, le=LARGEST_ID), WHOLE]
 Label = Annotated[str, Field(max_length=200), TEXT]
 ErrorText = Annotated[str, BeforeValidator(_error_text)]
-# NaN stands for every spelling of "infeasible" that is not an infinity.
+Outputs = Annotated[
+    Any,
+    BeforeValidator(_outputs),
+    WithJsonSchema(
+        {"type": "object", "additionalProperties": {"type": ["number", "string", "array", "null"]}}
+    ),
+]
+# NaN stands for every spelling of "failed" that is not an infinity.
 Value = Annotated[float, BeforeValidator(_number), WithJsonSchema({"type": ["number", "string", "null"]})]

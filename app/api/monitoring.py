@@ -14,7 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.api import answers
 from app.api.context import call
 from app.db.database import Database, DatabaseError, Unavailable
-from app.studies import failure_counts, reading
+from app.studies import reading
 
 router = APIRouter(tags=["Server"])
 
@@ -82,11 +82,9 @@ class _Studies(Collector):
         failures = CounterMetricFamily("cartopt_failures", "Points that ever failed", labels=["study"])
         leased = GaugeMetricFamily("cartopt_leased_points", "Points that are with workers", labels=["study"])
         best = GaugeMetricFamily("cartopt_best_value", "The best value so far", labels=["study"])
-        ever_failed = failure_counts.ever_failed(self.database)
         for study in running:
             evaluations.add_metric([study.name], study.evaluations)
-            if study.id in ever_failed:  # unless it has ended since
-                failures.add_metric([study.name], ever_failed[study.id])
+            failures.add_metric([study.name], study.ever_failed)
             leased.add_metric([study.name], study.leased)
             if study.best:
                 best.add_metric([study.name], study.best.value)

@@ -1,6 +1,6 @@
 """Routes that list, export and import a study's points."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import JSONResponse, Response, StreamingResponse
@@ -33,14 +33,14 @@ async def list_points(
     after: Annotated[int, Query(ge=0, le=LARGEST_ID, description="The last page's `next`.")] = 0,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
     status: answers.PointStatus | None = None,
+    order: Literal["id", "best"] = "id",
 ) -> Response:
-    """In the order of their ids."""
+    """In the order of their ids or, of those whose results count, the best first."""
     study = await call(request, reading.read_study, name)
-    rows = await call(request, reading.list_points, study, after, limit + 1, status)
+    page = await call(request, reading.list_points, study, after, limit, status, order)
 
     def answer() -> Response:
-        page = [answers.of_listed_point(study.settings, row) for row in rows[:limit]]
-        return JSONResponse(answers.Points(points=page, next=rows[-2].id if len(rows) > limit else None))
+        return JSONResponse(answers.Points(points=answers.of_page(study, page), next=page.next))
 
     return await run_in_threadpool(answer)
 
@@ -50,8 +50,8 @@ async def export_points(request: Request, name: StudyName) -> Response:
     """Every point. The file can be imported again, bit for bit."""
     study = await call(request, reading.read_study, name)
     pages = (
-        [dict(answers.of_listed_point(study.settings, row)) for row in rows]
-        for rows in reading.all_points(request.app.state.database, study)
+        [dict(point) for point in answers.of_page(study, page)]
+        for page in reading.all_points(request.app.state.database, study)
     )
     headers = {"Content-Disposition": f'attachment; filename="{study.name}.csv"'}
     return StreamingResponse(exporting.lines(study.settings, pages), headers=headers, media_type="text/csv")
@@ -96,4 +96,4 @@ def _observations(data: bytes, settings: Settings, columns: list[str]) -> import
     fields = body.parse_json(body.text_of(data), OBSERVATIONS_ROOM)
     known = body.validated(Observations, fields if isinstance(fields, dict) else {"observations": fields})
     del fields  # The garbage collector stops every thread while it goes through what is kept.
-    return importing.Reading(observations_of(known.observations, settings), [])
+    return importing.Reading(observations_of(known.observations), [])

@@ -12,7 +12,8 @@ from app.api.context import StudyName, call, needs, waiting_room
 from app.api.fields import LARGEST_ID
 from app.api.openapi import takes
 from app.api.points import OBSERVATIONS_ROOM
-from app.api.requests import Goals, NewStudy, observations_of
+from app.api.requests import Limits, NewStudy, observations_of
+from app.api.study_fields import given_fields
 from app.studies import lifecycle, reading
 
 router = APIRouter(prefix="/v1/studies", tags=["Studies"])
@@ -42,8 +43,8 @@ EXAMPLES = {
 async def create_study(request: Request) -> Response:
     """Every worker may create the same study. It is 409 if a field that it gives differs."""
     new = await body.read(request, OBSERVATIONS_ROOM, partial(body.validated, NewStudy))
-    fields = new.given()
-    known = await run_in_threadpool(observations_of, new.observations or [], lifecycle.settings_from(fields))
+    fields = {key: value for key, value in given_fields(new).items() if value is not None}
+    known = await run_in_threadpool(observations_of, new.observations or [])
     study, is_new = await call(request, lifecycle.create, new.name, fields, known)
     return JSONResponse(answers.of_study(study), 201 if is_new else 200)
 
@@ -84,12 +85,12 @@ async def stop_study(request: Request, name: StudyName) -> Response:
     "/{name}/resume",
     response_model=answers.Study,
     dependencies=needs("admin"),
-    openapi_extra=takes(Goals, examples={"A larger budget": {"max_evaluations": 5000}}, required=False),
+    openapi_extra=takes(Limits, examples={"A larger budget": {"max_evaluations": 5000}}, required=False),
 )
 async def resume_study(request: Request, name: StudyName) -> Response:
     """Go on where the study stopped. One that ended by itself searches once more from its best point."""
-    goals = await body.read(request, body.FEW_FIELDS, partial(body.validated, Goals))
-    study = await call(request, lifecycle.resume, name, goals.model_dump(exclude_unset=True))
+    limits = await body.read(request, body.FEW_FIELDS, partial(body.validated, Limits))
+    study = await call(request, lifecycle.resume, name, limits.model_dump(exclude_unset=True))
     waiting_room(request).notice(study)
     return JSONResponse(answers.of_study(study))
 

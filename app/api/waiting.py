@@ -11,7 +11,7 @@ from contextlib import suppress
 from weakref import WeakValueDictionary
 
 from app.studies.ask import Handout
-from app.studies.study import Study
+from app.studies.study import StoredStudy
 
 FIRST_PAUSE = 0.05
 LONGEST_PAUSE = 0.5
@@ -30,7 +30,7 @@ class WaitingRoom:
         self._queues: WeakValueDictionary[str, Queue] = WeakValueDictionary()
         self._closed = False
 
-    def notice(self, study: Study) -> None:
+    def notice(self, study: StoredStudy) -> None:
         """Wake a study's queue if there is something for it."""
         if study.open or not study.running:
             self.wake(study.name)

@@ -10,9 +10,7 @@ from app.api import answers, body
 from app.api.context import StudyName, WorkerRoute, call, waiting_room
 from app.api.openapi import form, takes
 from app.api.requests import (
-    MOST_CONSTRAINTS,
     MOST_RESULTS,
-    MOST_VARIABLES,
     AskRequest,
     LeasedPoints,
     Result,
@@ -21,12 +19,14 @@ from app.api.requests import (
 from app.studies import leases
 from app.studies.ask import Ask, ask
 from app.studies.tell import Told, tell
+from cartopt_core.problem.parameters import MOST_VARIABLES
+from cartopt_core.problem.settings import MOST_CONSTRAINTS
 
 router = APIRouter(prefix="/v1/studies", tags=["Workers"], route_class=WorkerRoute)
 
 RETRY_SECONDS = 1
 RESULTS_ROOM = body.Room(
-    containers=12 * MOST_RESULTS,
+    containers=50 * MOST_RESULTS,
     values=(MOST_CONSTRAINTS + MOST_VARIABLES) * MOST_RESULTS,
     limit=f"results: the limit is {MOST_RESULTS:,} in a request. Send them in parts.",
 )
@@ -35,6 +35,7 @@ IDS_ROOM = body.Room(10, MOST_RESULTS + 10, f"ids: the limit is {MOST_RESULTS:,}
 ASK_EXAMPLES = {"One point": {"count": 1, "worker": "node-7"}, "The whole batch": {}}
 TELL_EXAMPLES = {
     "One value": {"id": 1, "value": 0.25},
+    "Named outputs": {"id": 1, "outputs": {"mass": 8.9, "deflection": 4.7}},
     "Several": {"results": [{"id": 1, "value": 0.25}, {"id": 2, "value": None}]},
     "Try the point again": {"id": 3, "error": "no licence free"},
     "A final failure": {"id": 4, "value": None, "error": "the solver diverged"},
@@ -59,7 +60,7 @@ async def ask_for_points(request: Request, name: StudyName) -> Response:
     handout = await waiting_room(request).wait(
         name, fields.wait or 0, partial(call, request, ask, name, wanted), request.is_disconnected
     )
-    points = [answers.of_point(handout.study.settings, *leased) for leased in handout.points]
+    points = [answers.of_point(handout.study, *leased) for leased in handout.points]
     if fields.format != "text":
         retry_after = RETRY_SECONDS if handout.status == "wait" else None
         return JSONResponse(answers.Asked(status=handout.status, points=points, retry_after=retry_after))

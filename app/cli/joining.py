@@ -86,10 +86,14 @@ def _take_change(client: Client, file: StudyFile, name: str, keys: str) -> tuple
 
 def _dropped(fields: Json, config: Json) -> list[str]:
     """The settings that the file leaves at their defaults, and the study does not."""
-    from app.studies.lifecycle import DEFAULTS, settings_from
+    from app.studies.config import Config
 
-    defaults = DEFAULTS | settings_from({key: config[key] for key in fields}).to_dict()
-    return [key for key in defaults if key not in (*fields, *GOALS, "seed") and defaults[key] != config[key]]
+    defaults = Config.from_dict({key: config[key] for key in fields}).to_dict()
+    return [
+        key
+        for key in defaults
+        if key not in (*fields, *GOALS, "seed") and defaults[key] != config.get(key, defaults[key])
+    ]
 
 
 def _changed(file: StudyFile, name: str, keys: str) -> CartoptError:

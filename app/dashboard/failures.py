@@ -5,11 +5,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Row
 
 from app.dashboard.wording import exact
-from app.db.tables import unpack
 from app.studies import activity
 from app.studies.activity import Lease
-from app.studies.points import named
-from app.studies.study import Study
+from app.studies.study import StoredStudy
 from cartopt_client.escapes import for_display
 
 LATEST = 50
@@ -30,17 +28,17 @@ class Kind(NamedTuple):
         return for_display(self.failures[0].error or "") or self.heading
 
 
-def failed_points(connection: Connection, study: Study) -> list[Kind]:
+def failed_points(connection: Connection, study: StoredStudy) -> list[Kind]:
     return _kinds(study, activity.latest_failures(connection, study, LATEST))
 
 
-def failed_attempts(connection: Connection, study: Study, leases: list[Lease]) -> list[Kind]:
+def failed_attempts(connection: Connection, study: StoredStudy, leases: list[Lease]) -> list[Kind]:
     """Of these leases, those that ran out or ended in an error."""
     ids = [lease.id for lease in leases if lease.outcome in ("error", "expired")]
     return _kinds(study, activity.attempts(connection, ids[:LATEST]))
 
 
-def _kinds(study: Study, failures: list[Row[Any]]) -> list[Kind]:
+def _kinds(study: StoredStudy, failures: list[Row[Any]]) -> list[Kind]:
     alike: dict[str, list[Row[Any]]] = {}
     for failure in failures:
         first_line = for_display(failure.error or "").strip().partition("\n")[0]
@@ -48,6 +46,6 @@ def _kinds(study: Study, failures: list[Row[Any]]) -> list[Kind]:
     return [Kind(heading, rows, _text(study, rows[0])) for heading, rows in list(alike.items())[:MOST_KINDS]]
 
 
-def _text(study: Study, failure: Row[Any]) -> str:
-    values = named(study.settings.space, unpack(failure.x))
+def _text(study: StoredStudy, failure: Row[Any]) -> str:
+    values = study.settings.space.params(study.coordinates.unpack(failure.x))
     return ", ".join(f"{name} = {exact(value)}" for name, value in values.items())

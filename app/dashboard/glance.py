@@ -9,8 +9,7 @@ from sqlalchemy import Connection, Row
 from app.dashboard.wording import counted, duration, number
 from app.studies import history
 from app.studies.activity import Lease
-from app.studies.points import result_of
-from app.studies.study import Study
+from app.studies.study import StoredStudy
 from cartopt_core.study.results import Result, violation
 
 # "Lately" is the last fifth of the iterations, and at least so many once the study has twice as many.
@@ -39,7 +38,7 @@ STOPS = {
 }
 
 
-def status(study: Study) -> Answer:
+def status(study: StoredStudy) -> Answer:
     if study.stop_reason is None:
         if study.best:
             return Answer("live", "Running")
@@ -49,7 +48,7 @@ def status(study: Study) -> Answer:
     return STOPS.get(study.stop_reason, Answer("plain", "Finished"))._replace(detail=study.stop_message or "")
 
 
-def progress(connection: Connection, study: Study, now: float) -> Answer:
+def progress(connection: Connection, study: StoredStudy, now: float) -> Answer:
     """Compares the best result with the best of a while ago."""
     if study.best is None:
         if study.evaluations:
@@ -58,22 +57,24 @@ def progress(connection: Connection, study: Study, now: float) -> Answer:
     back = max(study.iteration // 5, min(FEWEST_ITERATIONS, study.iteration // 2), 1)
     then, first = (history.iteration(connection, study, number) for number in (study.iteration - back, 1))
     then_id, first_id = ((row.best_id or 0) if row else 0 for row in (then, first))
-    rows = {row.id: row for row in history.points_with_ids(connection, [study.best.id, then_id, first_id])}
+    rows = {
+        row.id: row for row in history.points_with_ids(connection, study, [study.best.id, then_id, first_id])
+    }
     best = rows[study.best.id]
     found = "The best point was imported."
-    if best.evaluation:
-        found = f"The best came at evaluation {best.evaluation:,}, {duration(now - best.finished_at)} ago."
+    if best.number:
+        found = f"The best came at evaluation {best.number:,}, {duration(now - best.finished_at)} ago."
     if then is None or not then_id:
         return Answer("plain", "Too early to tell", found)
-    whole_gain = abs(result_of(rows[first_id or then_id]).value - study.best.value)
+    whole_gain = abs(study.result_of(rows[first_id or then_id]).value - study.best.value)
     negligible = study.settings.tolerance or NEGLIGIBLE * min(1, whole_gain)
-    tone, headline, gain = _gain(result_of(rows[then_id]), study.best, negligible, study.running)
-    since = best.evaluation if best.id == then_id and best.evaluation else then.evaluations
+    tone, headline, gain = _gain(study.result_of(rows[then_id]), study.best, negligible, study.running)
+    since = best.number if best.id == then_id and best.number else then.evaluations
     lately = f"in the last {counted(study.evaluations - since, 'evaluation')}"
     return Answer(tone, headline, f"{gain} {lately}. {found}")
 
 
-def pace(study: Study, runs: list[Row[Any]], now: float) -> str:
+def pace(study: StoredStudy, runs: list[Row[Any]], now: float) -> str:
     """How fast results come, and how long the budget will last at that rate."""
     end = max((run.finished_at for run in runs), default=now)
     if not study.running or len(runs) < 2 or (not study.leased and now - end > PATIENCE_SECONDS):
@@ -85,13 +86,14 @@ def pace(study: Study, runs: list[Row[Any]], now: float) -> str:
     each = max(end - start, 1e-3) / len(runs)
     unit, length = next((pair for pair in RATE_UNITS if pair[1] >= each), RATE_UNITS[-1])
     rate = f"About {float(number(length / each, 2)):,g} {unit}."
-    if study.max_evaluations is None:
+    if study.settings.max_evaluations is None:
         return rate
-    return f"{rate} The budget lasts {duration((study.max_evaluations - study.evaluations) * each)} more."
+    left = study.settings.max_evaluations - study.evaluations
+    return f"{rate} The budget lasts {duration(left * each)} more."
 
 
 def workers(
-    study: Study, latest: list[Lease], running: list[Lease], runs: list[Row[Any]], now: float
+    study: StoredStudy, latest: list[Lease], running: list[Lease], runs: list[Row[Any]], now: float
 ) -> Answer:
     if not latest:
         return Answer("plain", "None yet", "No worker has asked for a point.")
@@ -136,7 +138,7 @@ def _gain(before: Result, best: Result, negligible: float, running: bool) -> Ans
     return improving._replace(detail=f"Gained {number(gain, 2)}")
 
 
-def _stuck(study: Study, runs: list[Row[Any]], running: list[Lease], now: float) -> Answer | None:
+def _stuck(study: StoredStudy, runs: list[Row[Any]], running: list[Lease], now: float) -> Answer | None:
     """Points that have been out for far longer than any recent one took."""
     times = [run.finished_at - run.started_at for run in runs if run.status == "done"]
     if not times:
@@ -148,7 +150,7 @@ def _stuck(study: Study, runs: list[Row[Any]], running: list[Lease], now: float)
         return None
     oldest = min(late, key=lambda lease: lease.started_at)
     detail = (
-        f"Point {oldest.point_id} has been with {oldest.worker or 'a worker'} for"
+        f"Point {oldest.evaluation_id} has been with {oldest.worker or 'a worker'} for"
         f" {duration(now - oldest.started_at)}; most take {duration(max(usual, 1))} or less."
     )
     waiting = "" if study.streams else " The batch waits for it."

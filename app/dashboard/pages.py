@@ -11,14 +11,14 @@ from app.dashboard.responses import HEADERS, page, plot_data
 from app.db.database import Database
 from app.studies import activity, history, reading
 from app.studies.errors import NotFound
-from app.studies.study import Study, load
-from cartopt_core.problem.settings import MAX_WHOLE
+from app.studies.study import StoredStudy, load
+from cartopt_core.problem.fields import LARGEST_WHOLE
 
 STUDIES_A_PAGE = 50
 LATEST = 200  # leases and results, from which the workers are judged
 CLOCK_SECONDS = 10  # how often "5 min ago" is written anew
 
-Whole = Annotated[int | None, Query(ge=0, le=MAX_WHOLE)]
+Whole = Annotated[int | None, Query(ge=0, le=LARGEST_WHOLE)]
 
 router = APIRouter()
 
@@ -115,11 +115,12 @@ def _database(request: Request) -> Database:
     return database
 
 
-def _stamps(study: Study, now: float) -> dict[str, str]:
+def _stamps(study: StoredStudy, now: float) -> dict[str, str]:
     """For each kind of content, a text that changes when it does."""
     tick = int(now // CLOCK_SECONDS)
     iterations = f"{study.id}.{study.revision}"
-    found = f"{iterations}.{study.evaluations}.{study.fresh}.{study.best_id}"
+    found = f"{iterations}.{study.evaluations}.{study.arrivals}.{study.best_id}"
     leases = f"{found}.{study.open}.{study.leased}.{tick if study.leased else 0}"
-    whole = f"{leases}.{study.stop_reason}.{study.max_evaluations}.{study.target}.{tick}"
+    limits = f"{study.settings.max_evaluations}.{study.settings.target}"
+    whole = f"{leases}.{study.stop_reason}.{study.version}.{limits}.{tick}"
     return {"iterations": iterations, "results": found, "leases": leases, "page": whole}

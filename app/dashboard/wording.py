@@ -12,9 +12,9 @@ def number(value: float, digits: int = 6) -> str:
     return _short_exponent(f"{value:.{digits}g}")
 
 
-def exact(value: float) -> str:
-    """The shortest text that reads back as the same number."""
-    return _short_exponent(repr(value)).removesuffix(".0")
+def exact(value: float | str) -> str:
+    """The shortest text that reads back as the same number. A label stays as it is."""
+    return value if isinstance(value, str) else _short_exponent(repr(value)).removesuffix(".0")
 
 
 def counted(count: int, noun: str = "") -> str:

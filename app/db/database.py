@@ -84,7 +84,9 @@ class Database:
         """PostgreSQL does this itself only when a whole table has grown by a tenth. SQLite needs none."""
         if not self.is_sqlite:
             with suppress(DatabaseError), self.read() as connection:
-                connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) points, leases, iterations")
+                connection.exec_driver_sql(
+                    "ANALYZE (SKIP_LOCKED) points, evaluations, outputs, scores, leases, iterations"
+                )
 
     def close(self) -> None:
         self._reader.dispose()

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from app import dashboard
-from app.api import monitoring, openapi, points, problems, studies, work
+from app.api import changes, monitoring, openapi, points, problems, studies, work
 from app.api.waiting import WaitingRoom
 from app.service.guard import Guard
 from app.studies.access import Access
@@ -23,7 +23,7 @@ def create_app(access: Access) -> FastAPI:
     app.state.access = access
     app.state.database = access.database
     app.state.waiting_room = WaitingRoom()
-    for routes in (work, studies, points, monitoring):
+    for routes in (work, studies, changes, points, monitoring):
         app.include_router(routes.router)
     dashboard.install(app)
     problems.install(app)

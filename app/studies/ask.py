@@ -1,4 +1,4 @@
-"""Ask: lease open points to a worker."""
+"""Ask: lease open evaluations to a worker."""
 
 import threading
 from dataclasses import dataclass
@@ -10,21 +10,14 @@ from sqlalchemy import Connection, bindparam, select
 from app.db import tables
 from app.db.database import Database
 from app.db.prepared import Prepared
-from app.studies import leases, points
+from app.studies import evaluations, leases
 from app.studies.leases import Leased
-from app.studies.study import Study, load, locked
+from app.studies.rows import is_unused
+from app.studies.study import StoredStudy, load, locked
 from app.studies.turn import draw_more, turn_if_due
 
-MOST_DRAWN = 1000  # for one ask in stream mode
-
-# Points that were handed out before have the lower ids, so they come first and need no more budget.
-_OPEN = Prepared(
-    points.in_id_order(select(tables.points), tables.points.c.status, "open")
-    .where(points.IN_STUDY)
-    .limit(bindparam("count"))
-)
 _REQUESTED = Prepared(
-    select(tables.leases.c.point_id, tables.leases.c.worker).where(
+    select(tables.leases.c.evaluation_id, tables.leases.c.worker).where(
         leases.RUNNING, tables.leases.c.request_id == bindparam("request_id")
     )
 )
@@ -42,7 +35,7 @@ class Ask:
 
 
 class Handout(NamedTuple):
-    study: Study
+    study: StoredStudy
     points: list[Leased]
 
     @property
@@ -52,53 +45,51 @@ class Handout(NamedTuple):
 
 def ask(database: Database, name: str, request: Ask, look_first: bool = False) -> Handout:
     """With `look_first`, an ask that gets nothing takes no lock, and so holds up no tell."""
+    wanted = request.count or 1
     if look_first:
         with database.read() as connection:
             seen = load(connection, name)
-            is_dry = not (seen.open or seen.turn_is_due or _shortfall(seen, request))
+            is_dry = not (seen.open or seen.turn_is_due or seen.shortfall(wanted))
             if is_dry and not leases.overdue(connection, seen) and not _repeated(connection, seen, request):
                 return Handout(seen, [])
 
     with locked(database, name) as (connection, seen):
         leases.expire(database, connection, seen)
-        if not seen.turn_is_due and not _shortfall(seen, request):
+        if not seen.turn_is_due and not seen.shortfall(wanted):
             return _hand_out(connection, seen, request)
 
     turn_if_due(database, seen)
     with _drawing_lock(seen):
-        with locked(database, name) as (connection, seen):
-            if not (shortfall := _shortfall(seen, request)):
-                return _hand_out(connection, seen, request)
-        # Drawing loads the engine, so draw for the next few asks too.
-        drawn = draw_more(database, seen, max(shortfall, seen.settings.batch_size))
-        with locked(database, name) as (connection, study):
-            if study.id == seen.id:
-                study.open += points.add_proposals(connection, study.id, seen.iteration, drawn)
-            return _hand_out(connection, study, request)
+        while True:
+            with locked(database, name) as (connection, seen):
+                if not (shortfall := seen.shortfall(wanted)):
+                    return _hand_out(connection, seen, request)
+            drawn = draw_more(database, seen, shortfall)
+            with locked(database, name) as (connection, study):
+                if (study.id, study.version) != (seen.id, seen.version):
+                    continue  # those were drawn for the study as it was
+                before = study.open
+                evaluations.add_proposals(connection, study, drawn)
+                # Another process may have drawn the same points, and handed them out.
+                if study.open - before == len(drawn) or study.handed_out == seen.handed_out:
+                    return _hand_out(connection, study, request)
 
 
-def _drawing_lock(study: Study) -> threading.Semaphore:
+def _drawing_lock(study: StoredStudy) -> threading.Semaphore:
     """Asks that come together share one draw. This only saves work."""
     with _drawing_guard:
         return _drawing.setdefault(study.id, threading.Semaphore())
 
 
-def _shortfall(study: Study, request: Ask) -> int:
-    """How many more points a streaming study needs to answer in full."""
-    if not study.running or not study.streams:
-        return 0
-    return study.affordable(min(MOST_DRAWN, max(0, (request.count or 1) - study.open)))
-
-
-def _hand_out(connection: Connection, study: Study, request: Ask) -> Handout:
+def _hand_out(connection: Connection, study: StoredStudy, request: Ask) -> Handout:
     if not study.running:
         return Handout(study, [])
     repeated = _repeated(connection, study, request)
     if repeated or not study.open:
         return Handout(study, repeated)
-    rows = _OPEN.rows(connection, {"study": study.id, "count": min(request.count or study.open, study.open)})
-    again = [row for row in rows if not points.is_unused(row)]
-    new = [row for row in rows if points.is_unused(row)]
+    rows = evaluations.next_open(connection, study, min(request.count or study.open, study.open))
+    again = [row for row in rows if not is_unused(row)]  # they need no more of the budget
+    new = [row for row in rows if is_unused(row)]
     chosen = again + new[: study.affordable(len(new))]
     return Handout(
         study,
@@ -106,10 +97,11 @@ def _hand_out(connection: Connection, study: Study, request: Ask) -> Handout:
     )
 
 
-def _repeated(connection: Connection, study: Study, request: Ask) -> list[Leased]:
+def _repeated(connection: Connection, study: StoredStudy, request: Ask) -> list[Leased]:
     """What this worker was given for the same request, and still holds."""
     if request.request_id is None or not study.leased:
         return []
     found = _REQUESTED.rows(connection, {"study": study.id, "request_id": request.request_id})
-    rows = points.by_id(connection, study.id, [row.point_id for row in found if row.worker == request.worker])
+    ids = [row.evaluation_id for row in found if row.worker == request.worker]
+    rows = evaluations.by_id(connection, study, ids)
     return [Leased(row, row.lease_expires_at) for _, row in sorted(rows.items())]

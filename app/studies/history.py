@@ -18,16 +18,17 @@ from sqlalchemy import (
     text,
 )
 
-from app.db.tables import iterations, points, studies
-from app.studies.points import RESULT, PointRow, chunks
-from app.studies.study import Study, from_row
+from app.db.tables import evaluations, iterations, scores, studies
+from app.studies.points import chunks
+from app.studies.rows import RESULT, Evaluation
+from app.studies.study import StoredStudy, from_row
 
 MOST_IMPROVEMENTS = 300
 MOST_ITERATIONS = 400
 MOST_OF_AN_ITERATION = 1000
 LONGEST_GAP = 50  # iterations between two records
 
-_POINT = select(*RESULT, *points.c["study_id", "kind", "evaluation", "finished_at"])
+_POINT = select(*RESULT, *evaluations.c["study_id", "kind", "number", "finished_at"])
 
 
 def spread(first: int, last: int, count: int) -> list[int]:
@@ -51,62 +52,68 @@ def by_id(query: Select[Any], column: ColumnElement[Any], value: object, *, newe
     )
 
 
-def newest_studies(connection: Connection, before: int | None, limit: int) -> list[Study]:
+def newest_studies(connection: Connection, before: int | None, limit: int) -> list[StoredStudy]:
     query = select(studies).order_by(studies.c.id.desc()).limit(limit)
     if before is not None:
         query = query.where(studies.c.id < before)
     return [from_row(connection, row) for row in connection.execute(query).all()]
 
 
-def points_with_ids(connection: Connection, ids: Sequence[int]) -> list[PointRow]:
-    return [row for chunk in chunks(ids) for row in connection.execute(_POINT.where(points.c.id.in_(chunk)))]
+def points_with_ids(connection: Connection, study: StoredStudy, ids: Sequence[int]) -> list[Evaluation]:
+    """Of those that have a score."""
+    found = (_rows(connection, study, _POINT.where(evaluations.c.id.in_(chunk))) for chunk in chunks(ids))
+    return [row for rows in found for row in rows if row.score]
 
 
-def some_evaluations(connection: Connection, study: Study, count: int) -> list[PointRow]:
+def some_evaluations(connection: Connection, study: StoredStudy, count: int) -> list[Evaluation]:
     """About `count` results: from the whole of the study, and all of the latest."""
     last = study.evaluations
     latest = range(max(1, last - count // 6), last + 1)
     numbers = sorted({*spread(1, last, count), *latest})
-    ids = _look_up(connection, study, points.c.evaluation, numbers, points.c.id)
-    return points_with_ids(connection, list(ids.values()))
+    ids = _look_up(connection, study, evaluations.c.number, numbers, evaluations.c.id)
+    return points_with_ids(connection, study, list(ids.values()))
 
 
-def some_imports(connection: Connection, study: Study, count: int) -> list[PointRow]:
+def some_imports(connection: Connection, study: StoredStudy, count: int) -> list[Evaluation]:
     imported = _POINT.where(text("kind = 'observed'"))
-    oldest, newest = (by_id(imported, points.c.study_id, study.id, newest=way) for way in (False, True))
-    first = connection.execute(oldest.limit(count + 1)).all()
+    oldest, newest = (by_id(imported, evaluations.c.study_id, study.id, newest=way) for way in (False, True))
+    first = _rows(connection, study, oldest.limit(count + 1))
     if len(first) <= count:
-        return list(first)
-    last = connection.execute(newest.limit(1)).one()
-    rest = points_with_ids(connection, spread(first[count // 4].id, last.id, count))
+        return [row for row in first if row.score]
+    [last] = _rows(connection, study, newest.limit(1))
+    rest = points_with_ids(connection, study, spread(first[count // 4].id, last.id, count))
     return [
-        *first[: count // 4],
+        *(row for row in first[: count // 4] if row.score),
         *(row for row in rest if (row.study_id, row.kind) == (study.id, "observed")),
     ]
 
 
-def improvements(connection: Connection, study: Study) -> list[PointRow]:
+def improvements(connection: Connection, study: StoredStudy) -> list[Evaluation]:
     """Points that were once the best: all of them, or the latest and some from the whole of the study."""
-    query = by_id(_POINT.where(text("improved")), points.c.study_id, study.id, newest=True)
-    latest = list(connection.execute(query.limit(MOST_IMPROVEMENTS)))
+    order = (scores.c.study_id, scores.c.scoring, scores.c.evaluation_id)
+    query = select(scores.c.evaluation_id).where(
+        text("improved"), order[0] == study.id, order[1] == study.scoring
+    )
+    ids = connection.scalars(query.order_by(*(key.desc() for key in order)).limit(MOST_IMPROVEMENTS)).all()
+    latest = points_with_ids(connection, study, ids)
     if len(latest) < MOST_IMPROVEMENTS:
         return latest
     earlier = set(_of_some_iterations(connection, study, iterations.c.best_id).values())
-    return latest + points_with_ids(connection, sorted(earlier - {row.id for row in latest}))
+    return latest + points_with_ids(connection, study, sorted(earlier - {row.id for row in latest}))
 
 
-def some_measures(connection: Connection, study: Study) -> dict[int, float]:
+def some_measures(connection: Connection, study: StoredStudy) -> dict[int, float]:
     """The logarithm of the level set's measure, by iteration and in order."""
     return _of_some_iterations(connection, study, iterations.c.log_measure)
 
 
-def iteration(connection: Connection, study: Study, number: int) -> Row[Any] | None:
+def iteration(connection: Connection, study: StoredStudy, number: int) -> Row[Any] | None:
     """That iteration, or the last before it: the turn that ends a study begins none."""
     query = select(iterations).where(iterations.c.study_id == study.id, iterations.c.iteration <= number)
     return connection.execute(query.order_by(iterations.c.iteration.desc()).limit(1)).first()
 
 
-def recorded_iteration(connection: Connection, study: Study, number: int) -> Row[Any] | None:
+def recorded_iteration(connection: Connection, study: StoredStudy, number: int) -> Row[Any] | None:
     """The last iteration up to that one that has a record, if there is one not long before it."""
     near = iterations.c.iteration.between(number - LONGEST_GAP, number)
     query = select(iterations).where(
@@ -115,19 +122,27 @@ def recorded_iteration(connection: Connection, study: Study, number: int) -> Row
     return connection.execute(query.order_by(iterations.c.iteration.desc()).limit(1)).first()
 
 
-def points_of_iteration(connection: Connection, study: Study, number: int) -> list[PointRow]:
-    drawn = (points.c.study_id == study.id, points.c.iteration == number, text("kind <> 'observed'"))
-    return list(connection.execute(_POINT.where(*drawn).limit(MOST_OF_AN_ITERATION)))
+def points_of_iteration(connection: Connection, study: StoredStudy, number: int) -> list[Evaluation]:
+    drawn = (
+        evaluations.c.study_id == study.id,
+        evaluations.c.iteration == number,
+        text("kind <> 'observed'"),
+    )
+    return _rows(connection, study, _POINT.where(*drawn).limit(MOST_OF_AN_ITERATION))
 
 
-def _of_some_iterations(connection: Connection, study: Study, column: Column[Any]) -> dict[int, Any]:
+def _rows(connection: Connection, study: StoredStudy, query: Select[Any]) -> list[Evaluation]:
+    return list(connection.execute(query, {"scoring": study.scoring}))
+
+
+def _of_some_iterations(connection: Connection, study: StoredStudy, column: Column[Any]) -> dict[int, Any]:
     last = study.iteration
     numbers = sorted({*spread(0, last, MOST_ITERATIONS), last - 1, last})
     return _look_up(connection, study, iterations.c.iteration, numbers, column)
 
 
 def _look_up(
-    connection: Connection, study: Study, key: Column[Any], numbers: list[int], column: Column[Any]
+    connection: Connection, study: StoredStudy, key: Column[Any], numbers: list[int], column: Column[Any]
 ) -> dict[int, Any]:
     """A column of the study's rows whose key is one of the numbers, where it is not null.
 

@@ -1,38 +1,41 @@
-"""Leases: a point is with one worker at a time, until it tells, gives it back or falls silent."""
+"""Leases: an evaluation is with one worker at a time, until it tells, gives it back or falls silent."""
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
 from app.db.database import Database
 from app.db.prepared import Prepared
 from app.db.tables import leases
-from app.studies import points
-from app.studies.points import PointRow
-from app.studies.study import Study, locked, log
+from app.studies import evaluations, scores
+from app.studies.config import LONGEST_LEASE
+from app.studies.rows import AGAIN, Evaluation
+from app.studies.study import StoredStudy, locked, log
+from cartopt_core.study.results import Result
+from cartopt_core.study.scoring import FAILURE, score_new
 
 DEFAULT_SECONDS = 3600.0
-LONGEST_SECONDS = 365 * 86400.0
 GRACE_SECONDS = 10.0
+LEFT_OUTSIDE = "The study was changed before this point had a result, and it is now outside the space."
 
 RUNNING = (leases.c.study_id == bindparam("study")) & leases.c.ended_at.is_(None)
 
-_OVERDUE = Prepared(select(leases.c.point_id).where(RUNNING, leases.c.expires_at <= bindparam("now")))
+_OVERDUE = Prepared(select(leases.c.evaluation_id).where(RUNNING, leases.c.expires_at <= bindparam("now")))
 _INSERT = Prepared(insert(leases))
 _UPDATE = Prepared(update(leases).where(leases.c.id == bindparam("lease")))
 
 
 class Leased(NamedTuple):
-    point: PointRow
+    point: Evaluation
     expires_at: float
 
 
 class Renewal(NamedTuple):
     """Of the ids in a heartbeat or a release: those that the worker held, and the others."""
 
-    study: Study
+    study: StoredStudy
     held: list[int]
     lost: list[int]
 
@@ -48,20 +51,19 @@ def heartbeat(database: Database, name: str, ids: Sequence[int], worker: str | N
 
 
 def release(database: Database, name: str, ids: Sequence[int], worker: str | None) -> Renewal:
-    """Give points back without using up an attempt."""
+    """Give evaluations back without using up an attempt."""
     with locked(database, name) as (connection, study):
         held = _held(connection, study, ids, worker)
         for row in held:
             end(connection, study, [(row, "released", None)])
-            study.open += 1
-            points.UPDATE.run(connection, {"point": row.id, "status": "open", "attempts": row.attempts - 1})
+            _offer_again(connection, study, row, {"attempts": row.attempts - 1})
     return _renewal(study, ids, held)
 
 
 def grant(
     connection: Connection,
-    study: Study,
-    rows: Sequence[PointRow],
+    study: StoredStudy,
+    rows: Sequence[Evaluation],
     worker: str | None,
     seconds: float | None,
     request_id: str | None,
@@ -75,13 +77,13 @@ def grant(
     _INSERT.run_each(
         connection,
         [
-            lease | {"point_id": row.id, "seconds": length, "expires_at": now + length}
+            lease | {"evaluation_id": row.id, "seconds": length, "expires_at": now + length}
             for row, length in zip(rows, lengths, strict=True)
         ],
     )
-    points.UPDATE.run_each(
-        connection,
-        [holder | {"point": row.id, "status": "leased", "attempts": row.attempts + 1} for row in rows],
+    leased = holder | {"status": "leased", "priority": AGAIN}
+    evaluations.UPDATE.run_each(
+        connection, [leased | {"evaluation": row.id, "attempts": row.attempts + 1} for row in rows]
     )
     study.open -= len(rows)
     study.leased += len(rows)
@@ -89,8 +91,10 @@ def grant(
     return [Leased(row, now + length) for row, length in zip(rows, lengths, strict=True)]
 
 
-def end(connection: Connection, study: Study, endings: Sequence[tuple[PointRow, str, str | None]]) -> None:
-    """End the leases on points, each with an outcome and perhaps an error text."""
+def end(
+    connection: Connection, study: StoredStudy, endings: Sequence[tuple[Evaluation, str, str | None]]
+) -> None:
+    """End the leases on evaluations, each with an outcome and perhaps an error text."""
     now = time.time()
     _UPDATE.run_each(
         connection,
@@ -102,58 +106,80 @@ def end(connection: Connection, study: Study, endings: Sequence[tuple[PointRow, 
     study.leased -= len(endings)
 
 
-def end_attempt(connection: Connection, study: Study, row: PointRow, outcome: str, error: str) -> None:
-    """An attempt has come to nothing: offer the point again, or give it up if that was the last."""
+def end_attempt(
+    connection: Connection, study: StoredStudy, row: Evaluation, outcome: str, error: str
+) -> None:
+    """An attempt has come to nothing: offer the evaluation again, or give it up if that was the last."""
     end(connection, study, [(row, outcome, error)])
-    changes = {"point": row.id, "error": error, "expiries": row.expiries + (outcome == "expired")}
+    changes = {"error": error, "expiries": row.expiries + (outcome == "expired")}
     if row.attempts < study.max_attempts:
-        study.open += 1
-        changes |= {"status": "open"}
+        _offer_again(connection, study, row, changes)
     else:
-        study.evaluations += 1
-        study.failures += 1
-        study.fresh += 1
-        changes |= {
-            "status": "failed",
-            "fresh": True,
-            "evaluation": study.evaluations,
-            "finished_at": time.time(),
-        }
+        give_up(connection, study, row, changes)
         log.warning("Study %s gave up point %d after %d attempts", study.name, row.id, row.attempts)
-    points.UPDATE.run(connection, changes)
 
 
-def overdue(connection: Connection, study: Study) -> list[int]:
-    """The points whose lease has run out."""
+def give_up(connection: Connection, study: StoredStudy, row: Evaluation, changes: dict[str, Any]) -> None:
+    """Count an evaluation that is no longer open or leased as failed. A late result is still taken."""
+    study.evaluations += 1
+    study.count_failures(1)
+    ended = {"status": "failed", "number": study.evaluations, "arrival": study.count_arrival()}
+    evaluations.UPDATE.run(connection, changes | ended | {"evaluation": row.id, "finished_at": time.time()})
+    if is_in_space(study, row):
+        x = study.coordinates.unpack(row.x)
+        scores.add(connection, study, [Result(row.id, x, *score_new(study.settings, x, FAILURE))])
+
+
+def overdue(connection: Connection, study: StoredStudy) -> list[int]:
+    """The evaluations whose lease has run out."""
     rows = _OVERDUE.rows(connection, {"study": study.id, "now": time.time()}) if study.leased else []
-    return [row.point_id for row in rows]
+    return [row.evaluation_id for row in rows]
 
 
-def expire(database: Database, connection: Connection, study: Study) -> None:
+def expire(database: Database, connection: Connection, study: StoredStudy) -> None:
     """End the leases that have run out, unless their workers have had no service to renew them with."""
     now = time.time()
-    for _, row in sorted(points.by_id(connection, study.id, overdue(connection, study)).items()):
+    for _, row in sorted(evaluations.by_id(connection, study, overdue(connection, study)).items()):
         if now > database.back_since + min(GRACE_SECONDS, row.lease_seconds):
             error = f"No result came before the lease of {row.lease_seconds:g} s ran out."
             end_attempt(connection, study, row, "expired", error)
     study.finish_if_done()
 
 
-def is_held_by(row: PointRow, worker: str | None) -> bool:
-    """Whether a point is leased, and to this worker if one is named."""
+def is_held_by(row: Evaluation, worker: str | None) -> bool:
+    """Whether an evaluation is leased, and to this worker if one is named."""
     return row.status == "leased" and worker in (None, row.worker)
 
 
-def _default_seconds(study: Study, row: PointRow) -> float:
+def is_in_space(study: StoredStudy, row: Evaluation) -> bool:
+    """Its point was, unless the study has changed since."""
+    if row.version == study.version:
+        return True
+    return bool(study.settings.space.contains(study.coordinates.unpack(row.x)[None])[0])
+
+
+def _offer_again(
+    connection: Connection, study: StoredStudy, row: Evaluation, changes: dict[str, Any]
+) -> None:
+    if is_in_space(study, row):
+        study.open += 1
+        evaluations.UPDATE.run(connection, changes | {"evaluation": row.id, "status": "open"})
+    else:
+        give_up(connection, study, row, changes | {"error": LEFT_OUTSIDE})
+
+
+def _default_seconds(study: StoredStudy, row: Evaluation) -> float:
     """Long, because a script may send no heartbeat."""
     doubling = 2.0 ** min(row.expiries, 20)
-    return float(min(LONGEST_SECONDS, max(DEFAULT_SECONDS, 3 * study.longest_seconds) * doubling))
+    return float(min(LONGEST_LEASE, max(DEFAULT_SECONDS, 3 * study.longest_seconds) * doubling))
 
 
-def _held(connection: Connection, study: Study, ids: Sequence[int], worker: str | None) -> list[PointRow]:
-    return [row for row in points.by_id(connection, study.id, ids).values() if is_held_by(row, worker)]
+def _held(
+    connection: Connection, study: StoredStudy, ids: Sequence[int], worker: str | None
+) -> list[Evaluation]:
+    return [row for row in evaluations.by_id(connection, study, ids).values() if is_held_by(row, worker)]
 
 
-def _renewal(study: Study, ids: Sequence[int], held: list[PointRow]) -> Renewal:
+def _renewal(study: StoredStudy, ids: Sequence[int], held: list[Evaluation]) -> Renewal:
     held_ids = {row.id for row in held}
     return Renewal(study, sorted(held_ids), sorted(set(ids) - held_ids))

@@ -1,24 +1,34 @@
-"""Reading studies, their points and their engine's state."""
+"""Reading studies, their evaluations and their engine's state."""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import Connection, func, select
 
 from app.db import tables
 from app.db.database import Database, Unavailable
 from app.db.migrate import check_revision
-from app.studies import leases, points
-from app.studies.points import PointRow
-from app.studies.study import Study, from_row, load, locked
+from app.studies import leases, outcomes, rows, scores
+from app.studies.points import chunks
+from app.studies.rows import Evaluation
+from app.studies.study import StoredStudy, from_row, load, locked
 from app.studies.turn import load_engine, try_turn
+from cartopt_core.problem.outputs import Outputs
 from cartopt_core.search.engine import Engine
 
 EXPORT_PAGE = 1000
 
+_LISTED = rows.WITH_LEASE.add_columns(rows.SCORE)
 
-def read_study(database: Database, name: str) -> Study:
+
+class Page(NamedTuple):
+    rows: list[Evaluation]
+    outputs: dict[int, Outputs]  # by id
+    next: int | None  # what to pass as `after`
+
+
+def read_study(database: Database, name: str) -> StoredStudy:
     """The study, after any expiry or turn that is overdue. A full disk does not prevent reading."""
     with database.read() as connection:
         study = load(connection, name)
@@ -31,13 +41,13 @@ def read_study(database: Database, name: str) -> Study:
     return try_turn(database, study)
 
 
-def list_studies(database: Database, after: int, limit: int) -> list[Study]:
+def list_studies(database: Database, after: int, limit: int) -> list[StoredStudy]:
     query = select(tables.studies).where(tables.studies.c.id > after).order_by(tables.studies.c.id)
     with database.read() as connection:
         return [from_row(connection, row) for row in connection.execute(query.limit(limit)).all()]
 
 
-def running_studies(database: Database) -> tuple[list[Study], int]:
+def running_studies(database: Database) -> tuple[list[StoredStudy], int]:
     """The studies that run, and how many others there are."""
     query = select(tables.studies).where(tables.studies.c.stop_reason.is_(None))
     with database.read() as connection:
@@ -46,34 +56,63 @@ def running_studies(database: Database) -> tuple[list[Study], int]:
 
 
 def list_points(
-    database: Database, study: Study, after: int, limit: int, status: str | None = None
-) -> list[PointRow]:
-    table = tables.points
-    query = points.WITH_LEASE.where(points.IN_STUDY) if status else points.WITH_LEASE
-    column, value = (table.c.status, status) if status else (table.c.study_id, study.id)
-    if database.is_sqlite:  # which cannot skip to `after` without the equality
-        query = query.where(column == value, table.c.id > after).order_by(table.c.id)
-    else:
-        query = points.in_id_order(query, column, value, after)
+    database: Database,
+    study: StoredStudy,
+    after: int,
+    limit: int,
+    status: str | None = None,
+    order: Literal["id", "best"] = "id",
+) -> Page:
+    """A page is shorter than `limit` if its outputs are long."""
     with database.read() as connection:
-        return list(connection.execute(query.limit(limit), {"study": study.id}))
+        found = (_by_score if order == "best" else _by_id)(connection, study, after, limit + 1, status)
+        page = found[next(outcomes.pieces([row.output_size for row in found], limit), slice(0))]
+        named = outcomes.read_outputs(connection, page)
+    return Page(page, named, page[-1].id if len(page) < len(found) else None)
 
 
-def all_points(database: Database, study: Study) -> Iterator[list[PointRow]]:
+def all_points(database: Database, study: StoredStudy) -> Iterator[Page]:
     """Page by page, so that a slow download holds neither memory nor a connection."""
-    after = 0
-    while page := list_points(database, study, after, EXPORT_PAGE):
-        yield page
-        after = page[-1].id
+    after: int | None = 0
+    while after is not None:
+        yield (page := list_points(database, study, after, EXPORT_PAGE))
+        after = page.next
 
 
 def read_state(database: Database, name: str) -> dict[str, Any]:
     study = read_study(database, name)
     with database.read() as connection:
         engine = load_engine(connection, study)
-    return (engine or Engine(study.settings)).state()
+    return (engine or Engine(study.settings, study.iteration)).state()
 
 
 def check_database(database: Database) -> None:
     with database.read() as connection:
         check_revision(connection)
+
+
+def _by_id(
+    connection: Connection, study: StoredStudy, after: int, count: int, status: str | None
+) -> list[Evaluation]:
+    table = tables.evaluations
+    query = _LISTED.where(rows.IN_STUDY) if status else _LISTED
+    column, value = (table.c.status, status) if status else (table.c.study_id, study.id)
+    if connection.dialect.name == "sqlite":  # which cannot skip to `after` without the equality
+        query = query.where(column == value, table.c.id > after).order_by(table.c.id)
+    else:
+        query = rows.in_id_order(query, column, value, after)
+    return list(connection.execute(query.limit(count), {"study": study.id, "scoring": study.scoring}))
+
+
+def _by_score(
+    connection: Connection, study: StoredStudy, after: int, count: int, status: str | None
+) -> list[Evaluation]:
+    ids = scores.best_ids(connection, study, count, after=after, status=status)
+    found = {
+        row.id: row
+        for chunk in chunks(ids)
+        for row in connection.execute(
+            _LISTED.where(tables.evaluations.c.id.in_(chunk)), {"scoring": study.scoring}
+        )
+    }
+    return [found[id] for id in ids if id in found]

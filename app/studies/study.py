@@ -1,13 +1,12 @@
-"""A study's row: reading it, locking it, and the rules that follow from its counters."""
+"""A study's row: reading it, locking it and saving it. Its rules are those of the core's `StudyState`."""
 
 import json
 import logging
-import math
 import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,11 +14,14 @@ from sqlalchemy import Connection, Row, bindparam, select, update
 
 from app.db.database import Database
 from app.db.prepared import Prepared
-from app.db.tables import points, studies
+from app.db.tables import evaluations, pack, studies, unpack
+from app.studies.config import LIMITS, Config, Serving
 from app.studies.errors import NotFound
-from app.studies.points import RESULT, result_of
+from app.studies.points import Coordinates
+from app.studies.rows import BRIEF_OUTPUTS, RESULT, Evaluation, result_of
 from cartopt_core.problem.settings import Settings
-from cartopt_core.study.results import Result, meets, rank
+from cartopt_core.study.results import Result
+from cartopt_core.study.state import StudyState
 
 log = logging.getLogger("cartopt")
 
@@ -29,90 +31,61 @@ _NAMED = select(studies).where(studies.c.name == bindparam("name"))
 _READ = Prepared(_NAMED)
 _LOCK = Prepared(_NAMED.with_for_update(key_share=True))
 _SAVE = Prepared(update(studies).where(studies.c.id == bindparam("study")))
-_BEST = Prepared(select(*RESULT).where(points.c.id == bindparam("id")))
+_BEST = Prepared(select(*RESULT, BRIEF_OUTPUTS).where(evaluations.c.id == bindparam("id")))
 
 
-@dataclass
-class Study:
-    """The columns of `studies`, with the settings parsed and the best result looked up."""
+@dataclass(kw_only=True)
+class StoredStudy(StudyState):
+    """The columns of `studies`, with the settings read and the best result looked up."""
 
     id: int
     name: str
-    settings: Settings
-    mode: str
+    coordinates: Coordinates
     lease_seconds: float | None
     max_attempts: int
-    max_evaluations: int | None
-    target: float | None
-    stop_reason: str | None
-    stop_message: str | None
+    version: int
+    scoring: int
+    scorings: int
     iteration: int
     revision: int
-    awaited: int
-    open: int
-    leased: int
-    fresh: int
-    handed_out: int
-    evaluations: int
     failures: int
+    ever_failed: int
     longest_seconds: float
-    best_id: int | None
     created_at: float
     finished_at: float | None
-    best: Result | None
+    best_outputs: str | None  # as brief JSON
 
     @property
-    def running(self) -> bool:
-        return self.stop_reason is None
+    def config(self) -> Config:
+        serving = Serving(mode=self.mode, lease_seconds=self.lease_seconds, max_attempts=self.max_attempts)
+        return Config(self.settings, serving)
+
+    @config.setter
+    def config(self, config: Config) -> None:
+        self.settings = config.settings
+        vars(self).update(vars(config.serving))
 
     @property
-    def streams(self) -> bool:
-        return self.mode == "stream"
+    def best_id(self) -> int | None:
+        return self.best.id if self.best else None
 
-    @property
-    def config(self) -> dict[str, Any]:
-        """The fields that the study was created with, and the defaults of the others."""
-        own = ("max_evaluations", "target", "mode", "lease_seconds", "max_attempts")
-        return self.settings.to_dict() | {field: getattr(self, field) for field in own}
+    def result_of(self, row: Evaluation) -> Result:
+        return result_of(self.coordinates, row)
 
-    @property
-    def turn_is_due(self) -> bool:
-        enough = self.open + self.leased == 0 or (self.streams and self.fresh >= self.awaited)
-        return self.running and enough
-
-    @property
-    def target_is_met(self) -> bool:
-        return self.best is not None and meets(self.best, self.target, self.settings.direction)
-
-    @property
-    def budget_is_spent(self) -> bool:
-        return self.max_evaluations is not None and self.evaluations >= self.max_evaluations
-
-    def affordable(self, count: int) -> int:
-        """How many of `count` new points the budget allows."""
-        return count if self.max_evaluations is None else min(count, self.max_evaluations - self.handed_out)
-
-    def consider(self, result: Result) -> bool:
-        """Make a result the best if it is. Ties go to the lower id, whatever the order of the tells."""
-        direction = self.settings.direction
-        if not math.isfinite(result.value):
-            return False
-        if self.best and (rank(self.best, direction), self.best.id) < (rank(result, direction), result.id):
-            return False
-        self.best, self.best_id = result, result.id
-        return True
+    def count_failures(self, change: int) -> None:
+        self.failures += change
+        self.ever_failed += max(change, 0)
 
     def finish(self, reason: str, message: str | None) -> None:
-        self.stop_reason, self.stop_message, self.finished_at = reason, message, time.time()
+        super().finish(reason, message)
+        self.finished_at = time.time()
 
-    def finish_if_done(self) -> None:
-        if self.running and self.target_is_met:
-            self.finish("target", f"A feasible point reached the target of {self.target:g}.")
-        elif self.running and self.budget_is_spent:
-            self.finish("max_evaluations", f"The budget of {self.max_evaluations:,} evaluations is spent.")
+    def reopen(self) -> None:
+        super().reopen()
+        self.finished_at = None
 
 
-def load(connection: Connection, name: str, *, lock: bool = False) -> Study:
+def load(connection: Connection, name: str, *, lock: bool = False) -> StoredStudy:
     row = None
     if re.fullmatch(NAME, name):
         row = (_LOCK if lock else _READ).first(connection, {"name": name})
@@ -121,27 +94,53 @@ def load(connection: Connection, name: str, *, lock: bool = False) -> Study:
     return from_row(connection, row)
 
 
-def from_row(connection: Connection, row: Row[Any]) -> Study:
-    best = _BEST.first(connection, {"id": row.best_id}) if row.best_id else None
-    fields: dict[str, Any] = {"settings": _settings(row.settings), "best": best and result_of(best)}
-    return Study(**row._asdict() | fields)
+def from_row(connection: Connection, row: Row[Any]) -> StoredStudy:
+    columns = row._asdict()
+    columns["settings"] = settings = _settings(columns["settings"], *(columns.pop(limit) for limit in LIMITS))
+    earlier = columns.pop("earlier")
+    coordinates = Coordinates(len(settings.variables), tuple(unpack(earlier).tolist()) if earlier else ())
+    best_id = columns.pop("best_id")
+    best = _BEST.first(connection, {"id": best_id, "scoring": row.scoring}) if best_id else None
+    return StoredStudy(
+        **columns,
+        coordinates=coordinates,
+        best=result_of(coordinates, best) if best else None,
+        best_outputs=best.brief if best else None,
+    )
+
+
+def settings_columns(settings: Settings) -> dict[str, Any]:
+    stored = settings.to_dict()
+    return {limit: stored[limit] for limit in LIMITS} | {
+        "settings": json.dumps(stored | dict.fromkeys(LIMITS))
+    }
 
 
 @contextmanager
-def locked(database: Database, name: str) -> Iterator[tuple[Connection, Study]]:
-    """A transaction in which nobody else changes the study. Changes to the `Study` are saved with it."""
+def locked(database: Database, name: str) -> Iterator[tuple[Connection, StoredStudy]]:
+    """A transaction in which nobody else changes the study. Changes to the object are saved with it."""
     with database.write() as connection, saving(connection, name) as study:
         yield connection, study
 
 
 @contextmanager
-def saving(connection: Connection, name: str) -> Iterator[Study]:
+def saving(connection: Connection, name: str) -> Iterator[StoredStudy]:
     """`locked`, inside a transaction that has begun."""
     study = load(connection, name, lock=True)
     before = dict(vars(study))
     yield study
     study.finish_if_done()
-    changes = {key: value for key, value in vars(study).items() if key != "best" and value != before[key]}
+    changes = {
+        key: value
+        for key, value in vars(study).items()
+        if value is not before[key] and key not in ("best", "best_outputs") and value != before[key]
+    }
+    if study.best is not before["best"]:
+        changes["best_id"] = study.best_id
+    if changes.pop("coordinates", None):
+        changes["earlier"] = pack(study.coordinates.earlier)
+    if "settings" in changes:
+        changes |= settings_columns(study.settings)
     if changes:
         _SAVE.run(connection, changes | {"study": study.id})
     if changes.get("stop_reason"):
@@ -149,5 +148,5 @@ def saving(connection: Connection, name: str) -> Iterator[Study]:
 
 
 @lru_cache(maxsize=256)
-def _settings(stored: str) -> Settings:
-    return Settings.from_dict(json.loads(stored))
+def _settings(stored: str, max_evaluations: int | None, target: float | None) -> Settings:
+    return replace(Settings.from_stored(json.loads(stored)), max_evaluations=max_evaluations, target=target)

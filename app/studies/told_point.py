@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from app.db.tables import unpack
-from app.studies import points
-from app.studies.study import Study
+from app.studies import evaluations
+from app.studies.study import StoredStudy
 from cartopt_client.numbers import parse_number
+from cartopt_core.problem.parameters import TextChoice
 
 MOST_WARNINGS = 10
 SINGLE_PRECISION = 2.0**-23
@@ -31,13 +31,14 @@ class ToldPoint(NamedTuple):
     params: Any
 
 
-def warnings(connection: Connection, study: Study, told: Sequence[ToldPoint]) -> list[str]:
-    rows = points.by_id(connection, study.id, [point.id for point in told])
+def warnings(connection: Connection, study: StoredStudy, told: Sequence[ToldPoint]) -> list[str]:
+    rows = evaluations.by_id(connection, study, [point.id for point in told])
+    labelled = {p.name for p in study.settings.variables if isinstance(p, TextChoice)} if told else set()
     found = [
         f"Point {point.id} was told with {difference}. The result counts for the point that was handed out."
-        " Check the id, or import the result as an observation at the point that you evaluated."
+        " Check the id, or tell the point that you evaluated as `ran_at`."
         for point in told
-        if (difference := _difference(points.named(study.settings.space, unpack(rows[point.id].x)), point))
+        if (difference := _difference(_asked(study, rows[point.id].x), point, labelled))
     ]
     if more := found[MOST_WARNINGS:]:
         found[MOST_WARNINGS:] = [f"{len(more):,} more result(s) were told with another point."]
@@ -57,14 +58,19 @@ def is_rounded(told: float, asked: float) -> bool:
     return error < unit if abs(told) < abs(asked) else error <= 0.501 * unit
 
 
-def _difference(asked: dict[str, float], point: ToldPoint) -> str | None:
+def _asked(study: StoredStudy, blob: bytes) -> dict[str, float]:
+    space = study.settings.space
+    return dict(zip(space.names, space.listed(study.coordinates.unpack(blob)), strict=True))
+
+
+def _difference(asked: dict[str, float], point: ToldPoint, labelled: set[str]) -> str | None:
     pairs: list[tuple[str, Any]] = []
     if x := _items(point.x):
         if len(x) != len(asked):
             return f"{len(x):,} number(s) in x, but it has {len(asked)}"
         pairs += zip(asked, x, strict=True)
     if isinstance(params := _unboxed(point.params), dict):
-        pairs += [(name, params[name]) for name in asked if name in params]
+        pairs += [(name, params[name]) for name in asked if name in params and name not in labelled]
     for name, value in pairs:
         if (number := _number(value)) is not None and not is_rounded(number, asked[name]):
             return f"{name} = {number!r}, but was handed out with {name} = {asked[name]!r}"

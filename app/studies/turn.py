@@ -1,40 +1,36 @@
 """Driving the engine. Its work is done outside any transaction, so that it holds up no other request."""
 
 import json
-import secrets
 import threading
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, insert, select, text, update
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from app.db import tables
 from app.db.database import Database, Unavailable
 from app.db.prepared import Prepared
 from app.db.tables import iterations, snapshots
-from app.studies import points
+from app.studies import evaluations, rows, scores
 from app.studies.errors import NotFound
-from app.studies.points import PointRow
-from app.studies.study import Study, load, locked, log
+from app.studies.points import chunks
+from app.studies.study import StoredStudy, load, locked, log
 from cartopt_core.search.engine import Engine
 from cartopt_core.study.results import Proposal, Recall, Result
+from cartopt_core.study.state import Order
 
 FEW_POINTS = 500  # which any query plan gets through quickly
 
 _SNAPSHOT = Prepared(select(snapshots.c.engine).where(snapshots.c.study_id == bindparam("study")))
 _SAVE_SNAPSHOT = Prepared(update(snapshots).where(snapshots.c.study_id == bindparam("study")))
-_FRESH = Prepared(
-    select(*points.RESULT, tables.points.c.status)
-    .where(points.IN_STUDY, text("fresh"))
-    .order_by(tables.points.c.id)
+_ARRIVAL = tables.evaluations.c.arrival
+_ARRIVED = Prepared(
+    select(*rows.RESULT)
+    .where(rows.IN_STUDY, _ARRIVAL.between(bindparam("first"), bindparam("last")))
+    .order_by(_ARRIVAL)
 )
-# A point that was given up may have got its value during the turn: that value is still fresh.
-_SEEN = Prepared(
-    update(tables.points)
-    .where(tables.points.c.id.in_(bindparam("ids", expanding=True)))
-    .where(tables.points.c.status == bindparam("seen_as"))
-    .values(fresh=False)
-)
+_RESULTS = Prepared(select(*rows.RESULT).where(tables.evaluations.c.id.in_(bindparam("ids", expanding=True))))
 _FORGET_ITERATION = Prepared(
     delete(iterations).where(
         iterations.c.study_id == bindparam("study"), iterations.c.iteration == bindparam("iteration")
@@ -42,24 +38,25 @@ _FORGET_ITERATION = Prepared(
 )
 _ADD_ITERATION = Prepared(insert(iterations))
 
-# The turns under way in this process. This only saves work: `Study.revision` decides whose turn counts.
-_turning: set[tuple[Database, int]] = set()
+# The turns under way in this process. This only saves work: the study's `revision` decides whose turn counts.
+_turning: set[tuple[Database, int, int]] = set()
 _turning_lock = threading.Lock()
 
 
-def turn_if_due(database: Database, study: Study) -> Study:
+def turn_if_due(database: Database, study: StoredStudy) -> StoredStudy:
     """Give the engine the new results and store its next batch. Returns the study as it then is."""
+    turn = database, study.id, study.revision
     with _turning_lock:
-        if not study.turn_is_due or (database, study.id) in _turning:
+        if not study.turn_is_due or turn in _turning:
             return study
-        _turning.add((database, study.id))
+        _turning.add(turn)
     try:
         return _turn(database, study)
     finally:
-        _turning.remove((database, study.id))
+        _turning.remove(turn)
 
 
-def try_turn(database: Database, study: Study) -> Study:
+def try_turn(database: Database, study: StoredStudy) -> StoredStudy:
     """`turn_if_due`, for a request that has done its own work. Only an ask fails with the turn."""
     try:
         return turn_if_due(database, study)
@@ -70,92 +67,122 @@ def try_turn(database: Database, study: Study) -> Study:
     return study
 
 
-def draw_more(database: Database, study: Study, count: int) -> list[Proposal]:
-    """Further points from the current level set, for a streaming study."""
+def draw_more(database: Database, study: StoredStudy, needed: int) -> list[Proposal]:
+    """Further points like those of the open batch, for a streaming study."""
     with database.read() as connection:
         engine = load_engine(connection, study)
-    if engine is None:
-        return []
-    return engine.draw(count, _recall(database, study, unused=True), secrets.randbits(53))
+    count, salt = study.next_draw(needed)
+    return engine.draw(count, _recall(database, study, spare=True), salt) if engine else []
 
 
-def load_engine(connection: Connection, study: Study) -> Engine | None:
-    """The stored engine, or None before the first batch is drawn."""
+def load_engine(connection: Connection, study: StoredStudy) -> Engine | None:
+    """The stored engine. None if there is none yet for the study in this version."""
     stored = _SNAPSHOT.first(connection, {"study": study.id})
-    return Engine.from_snapshot(study.settings, json.loads(stored.engine)) if stored else None
+    if not stored or load(connection, study.name).scoring != study.scoring:
+        return None
+    return Engine.from_snapshot(study.settings, json.loads(stored.engine))
 
 
-def save_snapshot(connection: Connection, study: Study, snapshot: str) -> None:
-    if not _SAVE_SNAPSHOT.run(connection, {"study": study.id, "engine": snapshot}):
-        connection.execute(insert(snapshots), {"study_id": study.id, "engine": snapshot})
+def resume_engine(connection: Connection, study: StoredStudy) -> None:
+    """If the search has stopped by itself, have it make one more run."""
+    engine = load_engine(connection, study)
+    if engine and engine.stop_reason:
+        engine.resume()
+        study.awaited = 0
+        _save_snapshot(connection, study, _json(engine.snapshot()))
+
+
+def start_afresh(connection: Connection, study: StoredStudy) -> None:
+    """Drop the engine and what it drew. The next turn builds a new one from the scored evaluations."""
+    evaluations.discard_spare(connection, study)
+    for table in (snapshots, iterations):
+        connection.execute(delete(table).where(table.c.study_id == study.id))
+    study.start_afresh()
+    study.iteration = study.iteration + 1 if study.handed_out else 0
     study.revision += 1
 
 
-def to_json(data: dict[str, Any]) -> str:
-    return json.dumps(data, allow_nan=False, separators=(",", ":"))
-
-
-def _turn(database: Database, seen: Study) -> Study:
+def _turn(database: Database, seen: StoredStudy) -> StoredStudy:
     with database.read() as connection:
-        engine = load_engine(connection, seen) or Engine(seen.settings)
-        fresh = _FRESH.rows(connection, {"study": seen.id})
-        study = load(connection, seen.name)
-    if _is_overtaken(seen, study):
-        return study  # and what was just read need not belong together
-    batch = engine.turn([points.result_of(row) for row in fresh], _recall(database, seen, unused=False))
-    snapshot, record = to_json(engine.snapshot()), engine.record()
+        stored = _SNAPSHOT.first(connection, {"study": seen.id})
+        if _is_overtaken(seen, study := load(connection, seen.name)):
+            return study  # and the snapshot need not belong to it
+        seen = study
+        results = seen.for_engine(partial(_read_fresh, connection, seen))
+    if stored:
+        engine = Engine.from_snapshot(seen.settings, json.loads(stored.engine))
+    else:
+        engine = Engine(seen.settings, seen.iteration)
+    batch = engine.turn(results, _recall(database, seen, spare=False))
+    snapshot, record = _json(engine.snapshot()), engine.record()
 
     with locked(database, seen.name) as (connection, study):
         if _is_overtaken(seen, study):
             return study
-        save_snapshot(connection, study, snapshot)
-        _mark_seen(connection, study, fresh)
-        if study.open:
-            study.open -= points.discard_unused(connection, study.id)
+        _save_snapshot(connection, study, snapshot)
+        evaluations.discard_spare(connection, study)
         study.iteration = engine.iteration
-        study.open += points.add_proposals(connection, study.id, study.iteration, batch)
-        study.awaited = max(len(batch), study.settings.batch_size)
-        if engine.stop_reason:
-            study.finish(engine.stop_reason, engine.stop_message)
-        else:
+        evaluations.add_proposals(connection, study, batch)
+        study.count_turn(seen.fresh, len(batch))
+        if not engine.stop_reason:
             _add_iteration(connection, study, record)
-    if _has_outgrown_statistics(study, len(fresh)):
+        elif not study.fresh and not evaluations.has_queued(connection, study):
+            study.finish(engine.stop_reason, engine.stop_message)
+        elif study.fresh:
+            study.awaited = 0  # results came meanwhile, and may be better
+    if _has_outgrown_statistics(study, seen.fresh):
         database.refresh_statistics()
     return study
 
 
-def _has_outgrown_statistics(study: Study, results: int) -> bool:
+def _read_fresh(connection: Connection, study: StoredStudy, order: Order, count: int) -> list[Result]:
+    seen, scoring = study.arrivals - study.fresh, {"scoring": study.scoring}
+    if order == "best":
+        ids = scores.best_ids(connection, study, count, arrived_after=seen)
+        found = [row for chunk in chunks(ids) for row in _RESULTS.rows(connection, scoring | {"ids": chunk})]
+    else:
+        first = seen + 1 if order == "earliest" else study.arrivals - count + 1
+        found = [
+            *_ARRIVED.rows(
+                connection, scoring | {"study": study.id, "first": first, "last": first + count - 1}
+            )
+        ]
+    return [study.result_of(row) for row in found if row.score]
+
+
+def _has_outgrown_statistics(study: StoredStudy, results: int) -> bool:
     """It has doubled, or had an import. A planner that takes it for tiny would scan it in each request."""
     size = study.settings.batch_size
     has_doubled = study.iteration.bit_count() == 1 and study.iteration * size >= FEW_POINTS
     return has_doubled or results >= FEW_POINTS + 2 * size
 
 
-def _is_overtaken(seen: Study, study: Study) -> bool:
+def _is_overtaken(seen: StoredStudy, study: StoredStudy) -> bool:
     return (study.id, study.revision) != (seen.id, seen.revision) or not study.running
 
 
-def _recall(database: Database, study: Study, *, unused: bool) -> Recall:
-    """`unused` says whether points that nobody was given count as known. A turn discards those."""
+def _recall(database: Database, study: StoredStudy, *, spare: bool) -> Recall:
+    """`spare` says whether drawn points that nobody was given count as known. A turn discards those."""
 
     def recall(keys: Sequence[bytes]) -> dict[bytes, Result | None]:
         with database.read() as connection:
-            return {
-                key: points.result_of(row) if points.is_finished(row) else None
-                for key, row in points.by_key(connection, study.id, keys)
-                if unused or not points.is_unused(row)
-            }
+            latest = evaluations.latest_at(connection, study, keys)
+        return {
+            key: None if rows.is_pending(row) else study.result_of(row)
+            for key, row in latest.items()
+            if evaluations.is_closed_to_search(row) and (spare or not rows.is_spare(row))
+        }
 
     return recall
 
 
-def _mark_seen(connection: Connection, study: Study, rows: Sequence[PointRow]) -> None:
-    for status in ("done", "failed"):
-        for ids in points.chunks([row.id for row in rows if row.status == status]):
-            study.fresh -= _SEEN.run(connection, {"ids": ids, "seen_as": status})
+def _save_snapshot(connection: Connection, study: StoredStudy, snapshot: str) -> None:
+    if not _SAVE_SNAPSHOT.run(connection, {"study": study.id, "engine": snapshot}):
+        connection.execute(insert(snapshots), {"study_id": study.id, "engine": snapshot})
+    study.revision += 1
 
 
-def _add_iteration(connection: Connection, study: Study, record: dict[str, Any] | None) -> None:
+def _add_iteration(connection: Connection, study: StoredStudy, record: dict[str, Any] | None) -> None:
     _FORGET_ITERATION.run(connection, {"study": study.id, "iteration": study.iteration})
     _ADD_ITERATION.run(
         connection,
@@ -165,6 +192,10 @@ def _add_iteration(connection: Connection, study: Study, record: dict[str, Any] 
             "evaluations": study.evaluations,
             "best_id": study.best_id,
             "log_measure": record and record["log_measure"],
-            "record": record and to_json(record),
+            "record": record and _json(record),
         },
     )
+
+
+def _json(data: dict[str, Any]) -> str:
+    return json.dumps(data, allow_nan=False, separators=(",", ":"))

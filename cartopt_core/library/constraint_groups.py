@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cartopt_core.problem.points import Array
-from cartopt_core.problem.settings import MAX_CONSTRAINTS
+from cartopt_core.problem.settings import MOST_CONSTRAINTS
 
 
 def group_count(count: int) -> int:
-    return min(count, MAX_CONSTRAINTS)
+    return min(count, MOST_CONSTRAINTS)
 
 
 def grouped(values: ArrayLike) -> Array:

@@ -1,90 +1,82 @@
-"""An `Optimizer`'s memory of its points: what the service keeps in its database."""
+"""An `Optimizer`'s memory of its evaluations: what the service keeps in its database."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 import numpy as np
 
 from cartopt_core.methods.packing import Plain, pack, unpack
 from cartopt_core.problem.points import Array, key
-from cartopt_core.problem.settings import Settings
 from cartopt_core.study.results import Proposal, Result
+from cartopt_core.study.scoring import Score
 
 
 class Ledger:
-    """Every point, by an id that counts from 0. A point is open, then out, then has its result."""
+    """Every evaluation, by an id that counts from 0. It is open, then out, then has its result."""
 
     def __init__(self) -> None:
-        self.points: list[Array] = []
-        self.results: dict[int, Result] = {}
+        self.points: dict[int, Array] = {}
+        self.results: dict[int, Result] = {}  # in the order in which they came
         self.open: list[int] = []  # not yet handed out
-        self.fresh: list[int] = []  # results that the engine has not had
+        self.out: set[int] = set()
         self._ids: dict[bytes, int] = {}
-        self._drawn: dict[int, Array | None] = {}  # for each point that is open or out
+        self._drawn: dict[int, Array | None] = {}  # for each that is open or out
+        self._next_id = 0
 
-    def __len__(self) -> int:
-        return len(self.points)
+    def find(self, x: Array) -> int | None:
+        return self._ids.get(key(x))
 
     def recall(self, keys: Sequence[bytes]) -> dict[bytes, Result | None]:
         return {k: self.results.get(self._ids[k]) for k in keys if k in self._ids}
 
+    def add(self, x: Array, drawn: Array | None = None, id: int | None = None) -> int:
+        id = self._next_id if id is None else id
+        self._ids[key(x)], self.points[id], self._drawn[id], self._next_id = id, x, drawn, id + 1
+        return id
+
     def propose(self, proposals: Sequence[Proposal]) -> list[int]:
-        ids = [self._add(proposal.x) for proposal in proposals]
-        self._drawn.update(zip(ids, (proposal.drawn for proposal in proposals), strict=True))
-        return ids
+        return [self.add(proposal.x, proposal.drawn) for proposal in proposals]
 
-    def hand_out(self, count: int) -> list[int]:
-        ids, self.open = self.open[:count], self.open[count:]
-        return ids
+    def discard(self, ids: Iterable[int]) -> None:
+        """Forget open evaluations."""
+        for id in (gone := set(ids)):
+            del self._ids[key(self.points.pop(id))], self._drawn[id]
+        self.open = [id for id in self.open if id not in gone]
 
-    def out(self) -> list[int]:
-        return sorted(self._drawn.keys() - set(self.open))
+    def enter(self, id: int, score: Score) -> Result:
+        self.out.discard(id)
+        self.results[id] = Result(id, self.points[id], *score, self._drawn.pop(id))
+        return self.results[id]
 
-    def enter(self, x: Array, value: float, constraints: tuple[float, ...]) -> tuple[Result | None, bool]:
-        """Store a result. Returns it, or None if the point had one, and whether the point was out."""
-        i = self._ids.get(key(x))
-        if i in self.results:
-            return None, False
-        was_out = i is not None and i not in self.open
-        if i is None:
-            i = self._add(x + 0.0)
-        elif not was_out:
-            self.open.remove(i)
-        self.results[i] = Result(i, self.points[i], value, constraints, self._drawn.pop(i, None))
-        self.fresh.append(i)
-        return self.results[i], was_out
+    def latest(self, count: int) -> list[Result]:
+        """The last results to come, the earliest of them first."""
+        newest_first = reversed(self.results.values())
+        return [next(newest_first) for _ in range(count)][::-1]
 
-    def take_fresh(self) -> list[Result]:
-        fresh, self.fresh = sorted(self.fresh), []
-        return [self.results[i] for i in fresh]
-
-    def snapshot(self, settings: Settings) -> Plain:
-        outcomes = np.full((len(self), 1 + settings.constraints), np.nan)  # NaN: no result yet
-        for i, result in self.results.items():
-            outcomes[i] = result.value, *result.constraints
-        drawn = self._drawn | {i: self.results[i].drawn for i in self.fresh}
+    def snapshot(self, constraint_count: int, fresh: int) -> Plain:
+        outcomes = np.full((len(self.points), 1 + constraint_count), np.nan)  # NaN: no result yet
+        for row, id in enumerate(self.points):
+            if result := self.results.get(id):
+                outcomes[row] = result.value, *(result.constraints or [np.inf] * constraint_count)
+        drawn = self._drawn | {result.id: result.drawn for result in self.latest(fresh)}
         return {
-            "points": pack(np.array(self.points)),
+            "ids": pack(np.array(list(self.points), np.int64)),
+            "points": pack(np.array(list(self.points.values()))),
             "outcomes": pack(outcomes),
-            "drawn": [[i, pack(point)] for i, point in drawn.items() if point is not None],
+            "arrived": pack(np.array(list(self.results), np.int64)),
+            "drawn": [[id, pack(point)] for id, point in drawn.items() if point is not None],
             "open": list(self.open),
-            "fresh": list(self.fresh),
         }
 
     @classmethod
     def from_snapshot(cls, snapshot: Plain) -> Self:
-        ledger, drawn = cls(), {i: unpack(point) for i, point in snapshot["drawn"]}
-        outcomes = unpack(snapshot["outcomes"]).tolist()
-        for x, (value, *constraints) in zip(unpack(snapshot["points"]), outcomes, strict=True):
-            i = ledger._add(x)
-            if np.isnan(value):
-                ledger._drawn[i] = drawn.get(i)
-            else:
-                ledger.results[i] = Result(i, x, value, tuple(constraints), drawn.get(i))
-        ledger.open, ledger.fresh = list(snapshot["open"]), list(snapshot["fresh"])
+        ledger, drawn = cls(), {id: unpack(point) for id, point in snapshot["drawn"]}
+        ids = unpack(snapshot["ids"]).tolist()
+        for id, x in zip(ids, unpack(snapshot["points"]), strict=True):
+            ledger.add(x, drawn.get(id), id)
+        outcomes = dict(zip(ids, unpack(snapshot["outcomes"]).tolist(), strict=True))
+        for id in unpack(snapshot["arrived"]).tolist():
+            ledger.enter(id, Score(outcomes[id][0], tuple(outcomes[id][1:])))
+        ledger.open = list(snapshot["open"])
+        ledger.out = ledger._drawn.keys() - set(ledger.open)
         return ledger
-
-    def _add(self, x: Array) -> int:
-        self._ids[key(x)] = len(self.points)
-        self.points.append(x)
-        return len(self.points) - 1

@@ -1,23 +1,30 @@
-"""Ask and tell in one process. It drives the engine as the service does, so a seed gives the same points."""
+"""Ask and tell in one process, with the service's engine and rules. So a seed gives the same points."""
 
-import math
-import sys
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cartopt_core.library import saved_state
 from cartopt_core.library.ledger import Ledger
-from cartopt_core.library.returned_values import Outcome, read_outcomes
+from cartopt_core.library.returned_values import read_results
 from cartopt_core.methods.packing import Plain
+from cartopt_core.problem import fields
+from cartopt_core.problem.outputs import Output, Outputs
+from cartopt_core.problem.parameters import Value
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search.engine import Engine
-from cartopt_core.study.results import Result, meets, rank
+from cartopt_core.study.results import Result
+from cartopt_core.study.scoring import Outcome, Score
+from cartopt_core.study.state import Order, StudyState
 
-VERSION = 1
 _KEEP: Any = object()
+
+Results = ArrayLike | Sequence[Any] | Mapping[str, Any]
 
 
 class Optimizer:
@@ -27,113 +34,121 @@ class Optimizer:
     """
 
     def __init__(self, x0: ArrayLike | None = None, **settings: Any) -> None:
-        self._settings = Settings.from_dict({"x0": x0, **settings})
-        self._engine = Engine(self._settings)
+        self._set_up(Settings.from_dict({"x0": x0, **settings}))
+
+    def _set_up(self, settings: Settings) -> None:
+        self._study = StudyState(settings=settings)
+        self._engine = Engine(settings)
         self._ledger = Ledger()
-        self._best: Result | None = None
-        self._evaluations = 0
         self._asked: list[int] = []  # ids from `ask` that await `tell`
-        self._streaming = False  # whether `draw`, not `ask`, is handing out the batches
+        self._best_outputs: Outputs = {}
 
     def ask(self) -> Array:
         """The points to evaluate, one a row; none once the search has stopped. The same until `tell`."""
-        if not self._asked and not self.stop_reason:
-            self._streaming = False
-            if not self._ledger.open:
-                self._turn()
-            # If the engine wants nothing new, it is waiting for points from `draw`.
-            self._asked = self._ledger.hand_out(self._room()) or self._ledger.out()
+        if not self._asked and self._study.running:
+            self._study.mode = "batch"
+            self._turn_if_due()
+            if self._study.running:
+                # If the engine wants nothing new, it is waiting for points from `draw`.
+                self._asked = self._hand_out_open(len(self._ledger.open)) or sorted(self._ledger.out)
         return self._rows(self._asked)
 
-    def tell(self, values: ArrayLike | Sequence[Any], constraints: ArrayLike | None = None) -> None:
-        """Give a value for each point of the last `ask`, in order. None, NaN or inf marks a failed one."""
-        if not self._asked and np.size(values):
+    def tell(self, values: Results, constraints: ArrayLike | None = None) -> None:
+        """Give a result for each point of the last `ask`, in order.
+
+        A result is a number, or a dict of named outputs. None, NaN or infinity marks a failed point.
+        """
+        if not self._asked and (isinstance(values, Mapping) or np.size(np.array(values, object))):
             raise ValueError("tell: no points are waiting for values; call ask first, or use observe")
-        outcomes = read_outcomes(values, constraints, len(self._asked), self._settings)
-        for x, outcome in zip(self._rows(self._asked), outcomes, strict=True):
-            self._enter(x, outcome)
+        X = self._rows(self._asked)
+        results = read_results(X, values, constraints, self._study.settings)
         self._asked = []
-        if not self._ledger.open and not self.stop_reason and outcomes:
-            self._turn()
+        self._enter(X, results)
 
     def draw(self, count: int = 1) -> Array:
-        """Up to `count` points that wait for no batch. Give their values to `observe`, in any order.
+        """Up to `count` points that wait for no batch. Give their results to `observe`, in any order.
 
         `draw` and `observe` alone make a whole search, which moves on after every `batch_size` results.
         """
         if count < 0:
             raise ValueError(f"count: must be 0 or more, not {count}")
-        ledger = self._ledger
-        if self._turn_is_due():
-            self._streaming = True
-            self._turn()
-        count = 0 if self.stop_reason else min(count, self._room())
-        ids = ledger.hand_out(count) if self._streaming else []
-        if len(ids) < count:
-            ids += ledger.propose(self._engine.draw(count - len(ids), ledger.recall, salt=len(ledger)))
-        if count and not ids and not ledger.out():  # nothing new here and nothing to wait for: move on
-            self._streaming = True
-            if not ledger.open:
-                self._turn()
-            ids = ledger.hand_out(count)
-        return self._rows(ids)
+        study, ledger = self._study, self._ledger
+        if not self._asked and (not ledger.open or not study.awaited or study.fresh >= study.awaited):
+            study.mode = "stream"
+        if not study.streams:  # the open batch stays for `ask`
+            if ids := self._hand_out(self._draw(study.affordable(count)) if study.running else []):
+                return self._rows(ids)
+            if self._asked or ledger.out or not count:
+                return self._rows([])
+            study.mode = "stream"
+        self._turn_if_due()
+        if shortfall := study.shortfall(count):
+            ledger.open += self._draw(shortfall)
+        return self._rows(self._hand_out_open(count) if study.running else [])
 
     def observe(self, points: ArrayLike, values: Any, constraints: ArrayLike | None = None) -> None:
-        """Give results for points from `draw`, or for any others. The first value for a point stands."""
-        space = self._settings.space
+        """Give results for points from `draw`, or for any others. The first result for a point stands."""
+        space = self._study.settings.space
         X = np.array(points, float)
         if X.ndim < 2 and X.size % len(space.names) == 0:
             X = X.reshape(-1, len(space.names))
         if X.ndim != 2 or X.shape[1] != len(space.names):
             raise ValueError(f"points: must have one row of {len(space.names)} numbers each, not {X.shape}")
+        X = space.snapped(X)
         if not (inside := space.contains(X)).all():
-            raise ValueError(f"points[{inside.argmin()}]: is not finite, whole or within its bounds")
-        for x, outcome in zip(X, read_outcomes(values, constraints, len(X), self._settings), strict=True):
-            self._enter(x, outcome)
+            raise ValueError(f"points[{inside.argmin()}]: {space.why_outside(X[inside.argmin()])}")
+        self._enter(X + 0.0, read_results(X, values, constraints, self._study.settings))
 
     def resume(self, *, max_evaluations: int | None = _KEEP, target: float | None = _KEEP) -> None:
         """Go on after a stop, with a new budget or target if given. None removes one."""
-        changes = {
-            k: v for k, v in [("max_evaluations", max_evaluations), ("target", target)] if v is not _KEEP
-        }
-        self._settings = Settings.from_dict(self._settings.to_dict() | changes)
-        self._engine.resume()
+        study, limits = self._study, {"max_evaluations": max_evaluations, "target": target}
+        given = {name: value for name, value in limits.items() if value is not _KEEP}
+        checked: dict[str, Any] = dict.fromkeys(given) | fields.checked(Settings, given)
+        study.settings = replace(study.settings, **checked)
+        study.reopen()
+        study.finish_if_done()
+        if self._engine.stop_reason:
+            self._engine.resume()
+            study.awaited = 0
+
+    def params(self, x: ArrayLike) -> dict[str, Value]:
+        """A row as a dict from the parameters' names to their values, with a choice as its text."""
+        space = self._study.settings.space
+        return space.params(space.point("x", np.ravel(np.asarray(x, float)).tolist()))
 
     @property
     def stop_reason(self) -> str | None:
         """Why the search has stopped, or None while it goes on."""
-        if self._best and meets(self._best, self._settings.target, self._settings.direction):
-            return "target"
-        if self._evaluations >= (self._settings.max_evaluations or math.inf):
-            return "max_evaluations"
-        return self._engine.stop_reason
+        return self._study.stop_reason
 
     @property
     def stop_message(self) -> str | None:
         """The stop reason as a sentence."""
-        if self.stop_reason == "target":
-            return f"The target of {self._settings.target:g} was reached."
-        if self.stop_reason == "max_evaluations":
-            return f"The budget of {self._settings.max_evaluations:,} evaluations is spent."
-        return self._engine.stop_message
+        return self._study.stop_message
 
     @property
     def best_x(self) -> Array | None:
         """The best point so far, or None before the first finite value."""
-        return self._best.x.copy() if self._best else None
+        return self._study.best.x.copy() if self._study.best else None
 
     @property
     def best_value(self) -> float | None:
-        return self._best.value if self._best else None
+        return self._study.best.value if self._study.best else None
 
     @property
     def best_constraints(self) -> tuple[float, ...] | None:
-        return self._best.constraints if self._best else None
+        """The best point's constraint values, and then by how much it exceeds each requirement on outputs."""
+        return self._study.best.constraints if self._study.best else None
+
+    @property
+    def best_outputs(self) -> dict[str, Output] | None:
+        """The named outputs that were told for the best point."""
+        return dict(self._best_outputs) if self._study.best else None
 
     @property
     def evaluations(self) -> int:
         """How many of the points from `ask` and `draw` have a result."""
-        return self._evaluations
+        return self._study.evaluations
 
     @property
     def iteration(self) -> int:
@@ -142,62 +157,108 @@ class Optimizer:
     @property
     def names(self) -> tuple[str, ...]:
         """The variables, in the order of a point's columns."""
-        return self._settings.space.names
+        return self._study.settings.space.names
 
     @property
     def seed(self) -> int:
-        return self._settings.seed
+        return self._study.settings.seed
 
     def to_state(self) -> Plain:
         """Everything, as strict JSON. It holds every point so far, so that none is evaluated again."""
+        study = self._study
         return {
-            "version": VERSION,
-            "settings": self._settings.to_dict(),
+            "version": saved_state.VERSION,
+            "settings": study.settings.to_dict(),
             "engine": self._engine.snapshot(),
-            "ledger": self._ledger.snapshot(self._settings),
-            "best": self._best.id if self._best else None,
-            "evaluations": self._evaluations,
+            "ledger": self._ledger.snapshot(study.settings.constraint_count, study.fresh),
+            "best": study.best.id if study.best else None,
+            "best_outputs": json.dumps(self._best_outputs),  # as a text, because they may be infinite
+            "evaluations": study.evaluations,
+            "fresh": study.fresh,
+            "awaited": study.awaited,
+            "stop": None if study.running else [study.stop_reason, study.stop_message],
             "asked": list(self._asked),
-            "streaming": self._streaming,
+            "streaming": study.streams,
         }
 
     @classmethod
     def from_state(cls, state: Plain) -> Self:
         """The optimizer that `to_state` described. It goes on as that one would have."""
-        if state.get("version") != VERSION:
-            raise ValueError(f"state: has version {state.get('version')!r}; this release reads {VERSION}")
-        optimizer = cls(**state["settings"])
-        optimizer._engine = Engine.from_snapshot(optimizer._settings, state["engine"])
-        optimizer._ledger = Ledger.from_snapshot(state["ledger"])
-        optimizer._best = None if state["best"] is None else optimizer._ledger.results[state["best"]]
-        optimizer._evaluations, optimizer._streaming = state["evaluations"], state["streaming"]
-        optimizer._asked = list(state["asked"])
+        state, optimizer = saved_state.upgraded(state), cls.__new__(cls)
+        optimizer._set_up(Settings.from_stored(state["settings"]))
+        study = optimizer._study
+        optimizer._engine = Engine.from_snapshot(study.settings, state["engine"])
+        optimizer._ledger = ledger = Ledger.from_snapshot(state["ledger"])
+        optimizer._asked, optimizer._best_outputs = list(state["asked"]), json.loads(state["best_outputs"])
+        study.mode = "stream" if state["streaming"] else "batch"
+        study.best = None if state["best"] is None else ledger.results[state["best"]]
+        study.evaluations, study.handed_out = state["evaluations"], state["evaluations"] + len(ledger.out)
+        study.arrivals, study.fresh, study.awaited = len(ledger.results), state["fresh"], state["awaited"]
+        if state["stop"]:
+            study.finish(*state["stop"])
+        study.finish_if_done()
         return optimizer
 
-    def _turn(self) -> None:
-        ledger = self._ledger
-        ledger.open += ledger.propose(self._engine.turn(ledger.take_fresh(), ledger.recall))
+    def _enter(self, X: Array, results: list[tuple[Outcome, Score]]) -> None:
+        study, ledger = self._study, self._ledger
+        for x, (outcome, score) in zip(X, results, strict=True):
+            id = ledger.find(x)
+            if id in ledger.results:
+                continue
+            if id is not None and id in ledger.out:
+                study.evaluations += 1
+            else:
+                id = self._add_imported(x, id)
+            study.count_arrival()
+            if study.consider(ledger.enter(id, score)):
+                self._best_outputs = outcome.outputs
+        study.finish_if_done()
+        if study.handed_out and results:  # until then, the first `ask` or `draw` makes the turn
+            self._turn_if_due()
 
-    def _turn_is_due(self) -> bool:
-        """When streaming: at the start, and after N results if no batch is being handed out."""
-        if self._asked or self.stop_reason:
-            return False
-        if self._streaming and self._ledger.open:
-            return False
-        return not self._engine.started or len(self._ledger.fresh) >= self._settings.batch_size
+    def _add_imported(self, x: Array, open_id: int | None) -> int:
+        study, ledger = self._study, self._ledger
+        if study.import_starts_afresh and self._engine.started:
+            ledger.discard(ledger.open)
+            self._engine = Engine(study.settings)
+            study.start_afresh()
+        elif open_id is not None:
+            ledger.discard([open_id])
+        return ledger.add(x)
 
-    def _room(self) -> int:
-        """How many more points the budget lets out."""
-        budget = self._settings.max_evaluations
-        return sys.maxsize if budget is None else max(0, budget - self._evaluations - len(self._ledger.out()))
+    def _turn_if_due(self) -> None:
+        study, ledger, engine = self._study, self._ledger, self._engine
+        # A batch does not wait for the points that `draw` gave beside it.
+        study.open, study.leased = len(ledger.open), len(ledger.out if study.streams else self._asked)
+        if not study.turn_is_due:
+            return
+        ledger.discard(ledger.open)
+        ledger.open = ledger.propose(engine.turn(study.for_engine(self._read_fresh), ledger.recall))
+        study.open = len(ledger.open)
+        study.count_turn(study.fresh, study.open)
+        if engine.stop_reason:
+            study.finish(engine.stop_reason, engine.stop_message)
+
+    def _read_fresh(self, order: Order, count: int) -> list[Result]:
+        fresh = self._ledger.latest(self._study.fresh)
+        if order == "best":
+            fresh.sort(key=self._study.place)
+        return fresh[-count:] if order == "latest" else fresh[:count]
+
+    def _draw(self, needed: int) -> list[int]:
+        count, salt = self._study.next_draw(needed)
+        return self._ledger.propose(self._engine.draw(count, self._ledger.recall, salt)) if needed else []
+
+    def _hand_out_open(self, count: int) -> list[int]:
+        count, ledger = self._study.affordable(count), self._ledger
+        ids, ledger.open = ledger.open[:count], ledger.open[count:]
+        return self._hand_out(ids)
+
+    def _hand_out(self, ids: list[int]) -> list[int]:
+        self._ledger.out.update(ids)
+        self._study.handed_out += len(ids)
+        self._study.open = len(self._ledger.open)
+        return ids
 
     def _rows(self, ids: list[int]) -> Array:
-        return np.array([self._ledger.points[i] for i in ids]).reshape(len(ids), len(self.names))
-
-    def _enter(self, x: Array, outcome: Outcome) -> None:
-        result, was_out = self._ledger.enter(x, *outcome)
-        self._evaluations += was_out
-        if result and math.isfinite(result.value):
-            direction = self._settings.direction
-            if self._best is None or rank(result, direction) < rank(self._best, direction):
-                self._best = result
+        return np.array([self._ledger.points[id] for id in ids]).reshape(len(ids), len(self.names))

@@ -17,7 +17,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from cartopt_core.library.optuna_search import Problem, Search
 from cartopt_core.library.optuna_space import STEADY_TRIALS, StudySpace, is_searchable
-from cartopt_core.problem.settings import MAX_BATCH_NUMBERS, MAX_VARIABLES, MAX_WHOLE, Settings
+from cartopt_core.problem.fields import LARGEST_WHOLE
+from cartopt_core.problem.parameters import MOST_VARIABLES
+from cartopt_core.problem.settings import MOST_BATCH_NUMBERS, Settings
 
 KEPT = 16  # studies for a sampler, and searches for a study
 SEED_STRIDE = 2**32  # keeps the searches of nearby seeds apart
@@ -132,8 +134,8 @@ class CartoptSampler(BaseSampler):
             search.learn(trials)
         if not search or search.outdated:
             # Processes with one seed differ in the trial at which they begin.
-            seed = (self._seed + SEED_STRIDE * number) % MAX_WHOLE
-            batch_size = min(self._batch_size, MAX_BATCH_NUMBERS // len(problem.space))
+            seed = (self._seed + SEED_STRIDE * number) % LARGEST_WHOLE
+            batch_size = min(self._batch_size, MOST_BATCH_NUMBERS // len(problem.space))
             search = Search(problem, seed=seed, method=self._method, batch_size=batch_size)
             search.learn(trials)
         _keep(state.searches, problem, search)
@@ -188,7 +190,7 @@ def _problem(
     fixed |= {name: value for name, value in enqueued.items() if name in searchable}
     space = [(name, d) for name, d in asked.items() if is_searchable(d) and name not in fixed]
     return Problem(
-        space=tuple(space[:MAX_VARIABLES]),
+        space=tuple(space[:MOST_VARIABLES]),
         fixed=tuple(sorted(fixed.items())),
         constraints=known.constraints,
         direction=study.direction.name.lower(),

@@ -8,7 +8,7 @@ from typing import Any, TypeGuard
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from cartopt_core.problem.space import LARGEST_INTEGER, LARGEST_REAL
+from cartopt_core.problem.fields import LARGEST_REAL, LARGEST_WHOLE
 
 Numeric = FloatDistribution | IntDistribution
 
@@ -26,7 +26,7 @@ def to_parameter(d: Numeric) -> dict[str, Any]:
     if d.step is None:
         return {"low": d.low, "high": d.high, "log": d.log}
     low, high = (d.low, d.high) if d.log else (0, round((d.high - d.low) / d.step))
-    return {"low": low, "high": high, "log": d.log, "integer": high <= LARGEST_INTEGER}
+    return {"low": low, "high": high, "log": d.log, "integer": high <= LARGEST_WHOLE}
 
 
 def to_coordinate(d: Numeric, value: Any) -> float | None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from cartopt_core.problem.fields import SettingsError
 from cartopt_core.problem.points import Array
-from cartopt_core.problem.settings import SettingsError
 
 Excess = Callable[[Array], Array]
 

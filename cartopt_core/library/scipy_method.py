@@ -46,8 +46,9 @@ def minimize(
     call = translate(x0, bounds, settings)
     counted = np.isscalar(constraints)
     checked = Settings.from_dict({"constraints": constraints if counted else 0, **call.settings})
+    start = checked.space.coordinates(checked.search_space.x0)
     excess = None if counted else excess_function(constraints)
-    count = group_count(len(excess(checked.space.x0))) if excess else checked.constraints
+    count = group_count(len(excess(start))) if excess else checked.constraints
     optimizer = Optimizer(**checked.to_dict() | {"constraints": count})
     excesses: dict[tuple[float, ...], Array] = {}  # at the best point, and at the points of this batch
 
@@ -58,7 +59,7 @@ def minimize(
         excesses[tuple(x)] = excess(x)
         return value, grouped(excesses[tuple(x)] - call.constraint_tolerance)
 
-    interruption, batches, path = None, 0, [checked.space.x0.copy()]
+    interruption, batches, path = None, 0, [start.copy()]
     while not optimizer.stop_reason and not interruption:
         optimizer.tell([evaluate(x) for x in optimizer.ask()])
         batches += 1

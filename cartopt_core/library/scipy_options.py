@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cartopt_core.problem.fields import LARGEST_REAL, LARGEST_WHOLE, SettingsError
 from cartopt_core.problem.points import Array
-from cartopt_core.problem.settings import MAX_WHOLE, SettingsError
-from cartopt_core.problem.space import LARGEST_REAL
 
 USUAL_TOLERANCE = 1e-8  # the search's own, for an objective of ordinary size
 CALLER = 4  # the stack level of the call to `minimize`, from a step of `translate`
@@ -76,7 +75,7 @@ def _limits(options: dict[str, Any]) -> tuple[int | None, float]:
     is_cobyla = "rhobeg" in options or "catol" in options
     evaluations = min(_amounts(options, "maxfev", *["maxiter"] * is_cobyla), default=math.inf)
     batches = min(_amounts(options, "maxiter"), default=0) or math.inf
-    return None if evaluations > MAX_WHOLE else max(1, int(evaluations)), batches
+    return None if evaluations > LARGEST_WHOLE else max(1, int(evaluations)), batches
 
 
 def _tolerance(options: dict[str, Any]) -> float | None:

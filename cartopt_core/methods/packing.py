@@ -1,12 +1,14 @@
 """Arrays as strict JSON, bit for bit: infinities and all."""
 
 import base64
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Plain = dict[str, Any]
+T = TypeVar("T")
 
 
 def pack(array: NDArray[Any]) -> Plain:
@@ -19,6 +21,24 @@ def pack(array: NDArray[Any]) -> Plain:
 def unpack(packed: Plain) -> NDArray[Any]:
     data = np.frombuffer(base64.b64decode(packed["data"]), dtype=packed["type"])
     return data.reshape(packed["shape"]).copy()
+
+
+class Layout(Generic[T]):
+    """How an object of arrays and numbers is stored. Each keyword is a stored key, and names an attribute.
+
+    Users hold the keys, so they stay when an attribute is renamed.
+    """
+
+    def __init__(self, make: Callable[..., T], /, **attributes: str) -> None:
+        self._make, self._attributes = make, attributes
+
+    def pack(self, instance: T) -> Plain:
+        return {key: pack(np.asarray(getattr(instance, name))) for key, name in self._attributes.items()}
+
+    def unpack(self, packed: Plain) -> T:
+        """An attribute whose key an older release did not store takes its default."""
+        arrays = {name: unpack(packed[key]) for key, name in self._attributes.items() if key in packed}
+        return self._make(**{name: array if array.ndim else array.item() for name, array in arrays.items()})
 
 
 def pack_fields(instance: Any) -> Plain:

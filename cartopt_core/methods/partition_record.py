@@ -8,7 +8,7 @@ import numpy as np
 from cartopt_core.methods.cart.reflection import householder
 from cartopt_core.methods.packing import Plain, pack, unpack
 from cartopt_core.problem.points import Array
-from cartopt_core.problem.space import Space
+from cartopt_core.problem.search_space import SearchSpace
 
 VERSION = 1
 MAX_HIGH = 200
@@ -27,7 +27,7 @@ class Record(NamedTuple):
     mirror: Array | None = None  # if `axes` is a reflection, its vector, which is stored in its place
     stretch: Array | None = None  # if each row of that reflection is multiplied by a factor, those
 
-    def moved(self, source: Space, target: Space) -> "Record":
+    def moved(self, source: SearchSpace, target: SearchSpace) -> "Record":
         """The same boxes in other search coordinates."""
         stretch, measure = source.scale / target.scale, self.log_measure
         return self._replace(

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from cartopt_core.methods.packing import Plain, pack, unpack
 from cartopt_core.problem.points import Array
+from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
-from cartopt_core.problem.space import Space
 from cartopt_core.study.results import Result
 
 Indices = NDArray[np.int64]
@@ -29,21 +29,21 @@ class ResultTable:
     slots: Indices  # its row in the batch that it answers, or -1 if it is not from that batch
 
     @classmethod
-    def of(cls, results: Sequence[Result], settings: Settings, space: Space | None = None) -> Self:
-        """Results in the user's units, taken as belonging to no batch. `space` is that of the run."""
-        space, count = space or settings.space, len(results)
-        X = np.array([r.x for r in results], float).reshape(count, len(space.names))
+    def of(cls, results: Sequence[Result], settings: Settings, space: SearchSpace | None = None) -> Self:
+        """Results at their positions, taken as belonging to no batch. `space` is that of the run."""
+        space, count = space or settings.search_space, len(results)
+        X = np.array([r.x for r in results], float).reshape(count, len(space.x0))
         points = space.to_search(X)
         values = np.array([r.value for r in results], float) * (1 if settings.direction == "minimize" else -1)
         values[~np.isfinite(values)] = np.inf
-        drawn, constraints = points.copy(), np.full((count, settings.constraints), np.inf)
+        drawn, constraints = points.copy(), np.full((count, settings.constraint_count), np.inf)
         for row, result in enumerate(results):
             if result.drawn is not None:
                 drawn[row] = result.drawn
-            if settings.constraints and values[row] < np.inf:
+            if settings.constraint_count and values[row] < np.inf:
                 constraints[row] = result.constraints
         if (drawn != points).any():  # a late result may have been drawn in another run's coordinates
-            drawn = np.where((space.to_user(drawn)[0] == X).all(axis=1, keepdims=True), drawn, points)
+            drawn = np.where((space.to_positions(drawn)[0] == X).all(axis=1, keepdims=True), drawn, points)
         ids = np.array([r.id for r in results], np.int64)
         return cls(ids, points, drawn, values, constraints, np.full(count, -1, np.int64))
 

@@ -1,191 +1,114 @@
-"""The user's variables, and the coordinates in which they are searched.
+"""The points that a study allows, in the user's terms: within the bounds, steps, choices and requirements."""
 
-A method sees real coordinates of like size, and one start radius for all of them. Logarithms, integers,
-fixed variables and units end here.
-"""
-
-import itertools
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cartopt_core.problem.fields import SettingsError
+from cartopt_core.problem.parameters import Parameter, Real, Value
 from cartopt_core.problem.points import Array
+from cartopt_core.problem.requirements import KnownRequirement
 
-DEFAULT_RADIUS = 2.0
-ORDINARY_RADII = (1e-2, 1e2)  # variables that share such a radius are searched in their own units
-LARGEST_REAL = 1e300
-LARGEST_INTEGER = 2.0**53 - 1
-ABSURD_DISTANCE, ABSURD_SIZE = 1e20, 1e15  # in start radii, and in the variable's own units
-
-
-class Parameter(NamedTuple):
-    """One variable, as the user described it."""
-
-    name: str
-    start: float | None = None
-    low: float | None = None
-    high: float | None = None
-    radius: float | None = None
-    log: bool = False
-    integer: bool = False
+Mask = NDArray[np.bool_]
 
 
 class Space:
-    """Maps variables to search coordinates and back.
+    """`names`, `low`, `high`, `log` and `integer` have an entry for each parameter. Points are rows."""
 
-    `names`, `low`, `high`, `log`, `integer` and `x0` have an entry for every variable. `origin`, `scale`,
-    `start`, `lower`, `upper`, `radii`, `boxed` and `guessed` have one for each variable in `free`: the
-    variable, or its log10, is `origin + scale * point`. `own_units` is for real variables without bounds:
-    that map is then the identity, if the radii allow it.
-    """
+    def __init__(self, parameters: Sequence[Parameter], known: Sequence[KnownRequirement] = ()) -> None:
+        self.parameters, self.known = tuple(parameters), tuple(known)
+        self.names = tuple(parameter.name for parameter in parameters)
+        self.low, self.high = np.array([parameter.bounds for parameter in parameters], float).T
+        self.log = np.array([parameter.axis.log for parameter in parameters])
+        self.integer = np.array([parameter.axis.integer for parameter in parameters])  # of its positions
+        self._counted = [(j, parameter) for j, parameter in enumerate(parameters) if parameter.is_counted]
+        self.has_counted = bool(self._counted)
 
-    def __init__(self, parameters: Sequence[Parameter], own_units: bool = False) -> None:
-        self._parameters = tuple(parameters)
-        self.names = tuple(p.name for p in parameters)
-        self.log = np.array([p.log for p in parameters])
-        self.integer = np.array([p.integer for p in parameters])
-        self.low = np.array([-math.inf if p.low is None else p.low for p in parameters], dtype=float)
-        self.high = np.array([math.inf if p.high is None else p.high for p in parameters], dtype=float)
+    @cached_property
+    def are_plain_numbers(self) -> bool:
+        """Whether `x`, `params` and positions are all the coordinates as they are."""
+        return all(type(parameter) is Real for parameter in self.parameters)
 
-        # The values that can be handed out: within the bounds, and within what a float can hold.
-        largest = np.where(self.integer, LARGEST_INTEGER, LARGEST_REAL)
-        smallest = np.where(self.log, np.where(self.integer, 1, 1 / LARGEST_REAL), -largest)
-        self._least = np.where(np.isfinite(self.low), self.low, smallest)
-        self._most = np.minimum(self.high, largest)
-        self._least = np.where(self.integer, np.ceil(self._least), self._least)
-        self._most = np.where(self.integer, np.floor(self._most), self._most)
-        self.x0 = np.clip([_start(p) for p in parameters], self._least, self._most)
+    def contains(self, X: Array) -> Mask:
+        inside = self._within_limits(X, self.known)
+        with np.errstate(invalid="ignore"):
+            whole = self.positions(X)[:, self.integer]
+        return np.asarray(inside & (np.isfinite(whole) & (whole == whole.round())).all(axis=1))
 
-        self.free = np.flatnonzero(self._least < self._most)
-        self._log, self._integer = self.log[self.free], self.integer[self.free]
-        self._has_log = bool(self._log.any())
-        start = self._warp(self.x0[self.free])
-        # Half a step beyond an integer's bounds gives its first and last value their full share.
-        lower = self._warp(self._least[self.free] - self._integer / 2)
-        upper = self._warp(self._most[self.free] + self._integer / 2)
-        reach = np.maximum(start - lower, upper - start)
-        radii = np.array([_radius(parameters[j], r) for j, r in zip(self.free.tolist(), reach, strict=True)])
-        self.radii = radii  # of each variable, or of its log10
-        self.boxed = (np.isfinite(self.low) & np.isfinite(self.high))[self.free]  # has both bounds
-        self.guessed = np.array([p.radius is None for p in parameters])[self.free]  # was given no radius
-
-        self._plain = own_units and np.ptp(radii) == 0 and ORDINARY_RADII[0] <= radii[0] <= ORDINARY_RADII[1]
-        if self._plain:
-            self.radius = float(radii[0])
-            self.origin, self.scale = np.zeros_like(start), np.ones_like(start)
-        else:
-            self.radius = DEFAULT_RADIUS
-            self.origin, self.scale = start, radii / DEFAULT_RADIUS
-        self.start = (start - self.origin) / self.scale
-        # A start much nearer to zero than the radius hints at a variable of that size.
-        self.smallest_start = float(np.abs(self.start[self.start != 0]).min(initial=self.radius))
-        has_lower = np.isfinite(self.low[self.free]) | (self._log & self._integer)
-        with np.errstate(over="ignore"):
-            self.lower = np.where(has_lower, (lower - self.origin) / self.scale, -np.inf)
-            self.upper = np.where(
-                np.isfinite(self.high[self.free]), (upper - self.origin) / self.scale, np.inf
-            )
-        self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
-
-    def around(self, x: Array, radii: Array) -> "Space":
-        """The same variables, in coordinates whose origin is `x` and whose start box has these radii."""
-        by_index = dict(zip(self.free.tolist(), radii.tolist(), strict=True))
-        return Space(
-            [p._replace(start=float(x[j]), radius=by_index.get(j)) for j, p in enumerate(self._parameters)]
+    def encloses(self, X: Array) -> Mask:
+        """`contains`, but whatever the steps and the equalities."""
+        return self._within_limits(
+            X, [requirement for requirement in self.known if not requirement.is_equality]
         )
 
-    def sizes(self, x: Array) -> Array:
-        """How large each free variable is, in the units of `radii`. A logarithm's size is one decade."""
-        return np.where(self._log, 1, np.abs(x[self.free]))
+    def why_outside(self, x: Array) -> str | None:
+        """A sentence without its full stop, or None if the point is allowed."""
+        for parameter, coordinate in zip(self.parameters, x.tolist(), strict=True):
+            low, high = parameter.bounds
+            if not low <= coordinate <= high:
+                return f"{parameter.name} = {coordinate!r} is outside its bounds, {low:g} to {high:g}"
+            if not Space([parameter]).contains(np.array([[coordinate]]))[0]:
+                return f"{parameter.name} = {coordinate!r} is not one of the values that it takes"
+        broken = (requirement for requirement in self.known if not requirement.holds(x[None])[0])
+        return next((f"it breaks the requirement {requirement.text!r}" for requirement in broken), None)
 
-    def contains(self, X: Array) -> NDArray[np.bool_]:
-        """Which rows are inside the bounds, with integers whole and logarithms defined."""
-        inside = np.isfinite(X) & (self.low <= X) & (self.high >= X)
-        return np.asarray((inside & (~self.integer | (np.round(X) == X)) & (~self.log | (X > 0))).all(axis=1))
+    def snapped(self, X: Array) -> Array:
+        """With the coordinates that miss a step or a choice only by rounding moved onto it."""
+        return self._by_column(X, "snapped")
 
-    def to_search(self, X: Array) -> Array:
-        """Rows of variables, in search coordinates."""
-        return X if self._plain else (self._warp(X[:, self.free]) - self.origin) / self.scale
+    def positions(self, X: Array) -> Array:
+        return self._by_column(X, "positions")
 
-    def to_user(self, points: Array) -> tuple[Array, NDArray[np.bool_]]:
-        """The nearest allowed variables to each point, and whether a bound or rounding moved it."""
-        if self._plain:
-            return points + 0.0, np.zeros(len(points), bool)
-        with np.errstate(over="ignore"):
-            exact = self.origin + self.scale * points
-            if self._has_log:  # as a factor on the start, so that the start itself comes back bit for bit
-                logs = self._log
-                exact[:, logs] = self.x0[self.free[logs]] * 10 ** (self.scale[logs] * points[:, logs])
-        least, most = self._least[self.free], self._most[self.free]
-        allowed = np.where(self._integer, exact.round(), exact).clip(least, most)
-        allowed = np.where(points <= self.lower, least, np.where(points >= self.upper, most, allowed))
-        X = np.tile(self.x0, (len(points), 1))
-        X[:, self.free] = allowed
-        return X + 0.0, np.asarray((allowed != exact).any(axis=1))
+    def coordinates(self, positions: Array) -> Array:
+        return self._by_column(positions, "coordinates")
 
-    def steps(self, x: Array) -> Array:
-        """The distance from `x` to the next integer along each search coordinate; 0 for real variables."""
-        if self._plain:
-            return np.zeros(len(x))
-        at = x[self.free]
-        return np.where(self._integer, (self._warp(at + 1) - self._warp(at)) / self.scale, 0)
+    def listed(self, x: Array) -> list[float]:
+        """A point as `x` shows it: with whole numbers as `int`s, and a label's index."""
+        coordinates: list[float] = x.tolist()
+        if self.are_plain_numbers:
+            return coordinates
+        return [parameter.listed(c) for parameter, c in zip(self.parameters, coordinates, strict=True)]
 
-    def spacing(self, x: Array) -> Array:
-        """The distance from `x` to the next float along each search coordinate."""
-        at = x[self.free]
-        if self._plain:
-            return np.spacing(np.abs(at))
-        own = np.spacing(np.where(self._log, 1, np.abs(at))) / self.scale
-        return np.maximum(own, np.spacing(np.abs(self._warp(at) - self.origin) / self.scale))
+    def params(self, x: Array) -> dict[str, Value]:
+        """A point's values by name."""
+        if self.are_plain_numbers:
+            return dict(zip(self.names, x.tolist(), strict=True))
+        return {p.name: p.value(c) for p, c in zip(self.parameters, x.tolist(), strict=True)}
 
-    def neighbours(self, x: Array) -> Array:
-        """The allowed points that differ from `x` by one in one integer."""
-        moves = np.eye(len(x))[self.free[self._integer]]
-        X = np.vstack([x - moves, x + moves])
-        return np.compress(self.contains(X), X, axis=0)
+    def point(
+        self, field: str, given: Mapping[str, Any] | Sequence[float] | Array, others: Array | None = None
+    ) -> Array:
+        """A point from its `x` or its `params`. Those that are left out take their values in `others`."""
+        if not isinstance(given, Mapping):
+            if len(given) != len(self.names):
+                raise SettingsError(
+                    f"{field}: the study has {len(self.names)} variables, and this point has {len(given)}"
+                )
+            return np.array(given, float)
+        for name in given.keys() - set(self.names):
+            raise SettingsError(f"{field}: {str(name)[:100]!r} is not one of the study's parameters")
+        x = np.empty(len(self.names)) if others is None else others.copy()
+        for j, parameter in enumerate(self.parameters):
+            if parameter.name in given:
+                x[j] = parameter.coordinate(f"{field}.{parameter.name}", given[parameter.name])
+            elif others is None:
+                raise SettingsError(f"{field}: {parameter.name!r} is missing")
+        return x
 
-    def ran_away(self, x: Array) -> bool:
-        """Whether a variable has gone absurdly far, or to the end of the floats, where it has no bound."""
-        at = x[self.free]
-        if not self._has_log and np.abs(at).max(initial=0) < ABSURD_SIZE:
-            return False
-        moved = self.to_search(x[None])[0] - self.start
-        far = (np.abs(moved) > ABSURD_DISTANCE * self.radius) & (np.abs(at) >= ABSURD_SIZE)
-        at_end = (at <= self._least[self.free]) | (at >= self._most[self.free])
-        return bool(
-            ((far | at_end) & (moved != 0) & np.isinf(np.where(moved < 0, self.lower, self.upper))).any()
-        )
+    def _within_limits(self, X: Array, requirements: Sequence[KnownRequirement]) -> Mask:
+        inside = (np.isfinite(X) & (self.low <= X) & (self.high >= X) & (~self.log | (X > 0))).all(axis=1)
+        for requirement in requirements:
+            if inside.any():
+                inside[inside] = requirement.holds(X[inside])
+        return np.asarray(inside)
 
-    def size(self) -> float:
-        """How many points there are: infinitely many, unless every free variable is an integer."""
-        if not self._integer.all():
-            return math.inf
-        return float(math.prod((self._most - self._least + 1)[self.free].tolist()))
-
-    def every_point(self) -> Array:
-        """All the points of a space whose size is small."""
-        axes = [a + np.arange(b - a + 1) for a, b in zip(self._least, self._most, strict=True)]
-        return np.array(list(itertools.product(*axes)))
-
-    def _warp(self, values: Array) -> Array:
-        return np.log10(values, where=self._log, out=values.astype(float)) if self._has_log else values
-
-
-def _start(p: Parameter) -> float:
-    if p.start is not None:
-        return p.start
-    assert p.low is not None and p.high is not None
-    middle = math.sqrt(p.low) * math.sqrt(p.high) if p.log else p.low / 2 + p.high / 2
-    return float(round(middle)) if p.integer else middle
-
-
-def _radius(p: Parameter, reach: float) -> float:
-    """The start radius, given the distance to the farther bound."""
-    bounded = p.low is not None and p.high is not None
-    radius = min(p.radius or (math.inf if bounded else DEFAULT_RADIUS), reach)
-    if p.integer and not p.log:
-        return max(radius, 1.0)
-    return max(radius, 1e-15 if p.log else max(math.ulp(_start(p)), 1 / LARGEST_REAL))
+    def _by_column(self, X: Array, method: str) -> Array:
+        if not self._counted:
+            return X
+        X = np.array(X, float)
+        for j, parameter in self._counted:
+            X[..., j] = getattr(parameter, method)(np.atleast_1d(X[..., j])).reshape(X.shape[:-1])
+        return X

@@ -11,8 +11,8 @@ import numpy as np
 
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array
+from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
-from cartopt_core.problem.space import Space
 from cartopt_core.study.results import VIOLATION_TOLERANCE
 
 TOLERANCE = 1e-8
@@ -62,7 +62,12 @@ class Accuracy:
         return max(TOLERANCE * self.magnitude(value), 16 * math.ulp(value))
 
     def limits(
-        self, settings: Settings, space: Space, best: tuple[float, float], x: Array, polish: bool = False
+        self,
+        settings: Settings,
+        space: SearchSpace,
+        best: tuple[float, float],
+        x: Array,
+        polish: bool = False,
     ) -> tuple[float, Array]:
         """ε for merits, and δ for each search coordinate, at the best point `x` and its rank.
 
@@ -77,14 +82,16 @@ class Accuracy:
             tolerance = self.least_gain(settings, best)
         else:
             wanted = TOLERANCE * self.magnitude(value)
-            if polish and (settings.constraints or space.bounded):
+            if polish and (settings.constraint_count or space.bounded):
                 wanted = min(wanted, max(SETTLED * self.last_slope, POLISH * wanted))
             reachable = self.least_slope * max(finest, 16 * spacing.min()) / space.radius
             tolerance = max(wanted, reachable, 16 * math.ulp(value))
 
         min_radius: float | Array
         if settings.min_radius is not None:  # it is in the study's coordinates, which need not be the run's
-            min_radius = np.minimum(settings.min_radius * (settings.space.scale / space.scale), space.radius)
+            min_radius = np.minimum(
+                settings.min_radius * (settings.search_space.scale / space.scale), space.radius
+            )
         else:  # small enough for the values in such a box to agree to ε
             needed = space.radius * tolerance / (30 * self.last_slope) if self.last_slope else MIN_RADIUS
             min_radius = min(MIN_RADIUS, max(needed, finest / 100))

@@ -7,9 +7,9 @@ the start or a survey shows that a guess is far off, a run gets its own origin a
 import numpy as np
 
 from cartopt_core.problem.points import Array
+from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
-from cartopt_core.problem.space import Space
-from cartopt_core.search.survey import Survey
+from cartopt_core.search.step_table import StepTable
 
 LARGE_START = 10  # default radii. A start beyond this is searched at its own size,
 START_SHARE = 0.5  # with this share of it as the radius
@@ -19,12 +19,12 @@ MOSTLY_OFF = 100  # and neither does this many times, in most variables
 
 def as_published(settings: Settings) -> bool:
     """Whether the user asked for the paper's algorithm alone: one run, without bounds."""
-    return settings.method == "cartopt" and settings.restarts == 0 and not settings.space.bounded
+    return settings.method == "cartopt" and settings.restarts == 0 and not settings.search_space.bounded
 
 
-def usual_space(settings: Settings) -> Space:
+def usual_space(settings: Settings) -> SearchSpace:
     """The study's own coordinates, except that a default radius grows with a large start."""
-    space = settings.space
+    space = settings.search_space
     sizes = space.sizes(space.x0)
     small = space.guessed & (sizes > LARGE_START * space.radii) & ~space.boxed
     if as_published(settings) or not small.any():
@@ -34,16 +34,18 @@ def usual_space(settings: Settings) -> Space:
 
 def is_too_wide(settings: Settings, x: Array) -> bool:
     """Whether a start would be lost in the start box. A start of zero is taken to have the size 1."""
-    sizes, space = settings.space.sizes(x), usual_space(settings)
-    ratios = np.where(settings.space.guessed, space.radii / np.where(sizes > 0, sizes, 1), 1)
+    sizes, space = settings.search_space.sizes(x), usual_space(settings)
+    ratios = np.where(settings.search_space.guessed, space.radii / np.where(sizes > 0, sizes, 1), 1)
     return not as_published(settings) and bool(ratios.max() > FAR_OFF or np.median(ratios) > MOSTLY_OFF)
 
 
-def survey_around(settings: Settings, x: Array, tolerance: float) -> Survey:
-    return Survey.around(x, np.maximum(usual_space(settings).radii, settings.space.sizes(x)), tolerance)
+def survey_around(settings: Settings, x: Array, tolerance: float) -> StepTable:
+    return StepTable.around(
+        x, np.maximum(usual_space(settings).radii, settings.search_space.sizes(x)), tolerance
+    )
 
 
-def space_after(settings: Settings, survey: Survey, x: Array, change: float, gained: bool) -> Space:
+def space_after(settings: Settings, survey: StepTable, x: Array, change: float, gained: bool) -> SearchSpace:
     """The coordinates for a run from `x`, in whose start box the objective should vary by `change`.
 
     They are the usual ones unless those are far off, because a wide restart can find a better minimum.

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cartopt_core.search.scouting import EFFORT_FLAT, EFFORT_INFINITE
+from cartopt_core.search.phases.scout import EFFORT_FLAT, EFFORT_INFINITE
 
 
 class Stop(NamedTuple):

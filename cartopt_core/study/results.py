@@ -25,7 +25,7 @@ class Result(NamedTuple):
 
     id: int  # the driver's label, which comes back in iteration records
     x: Array
-    value: float  # not finite: infeasible, the paper's +∞
+    value: float  # not finite: it failed, the paper's +∞
     constraints: tuple[float, ...] = ()  # never NaN; may be empty if the value is not finite
     drawn: Array | None = None  # the proposal's, handed back
 
@@ -43,7 +43,7 @@ def gained(before: tuple[float, float], after: tuple[float, float], tolerance: f
 
 
 def worst(direction: Direction) -> float:
-    """The value that stands for an infeasible point."""
+    """The value that stands for a failed point."""
     return math.inf if direction == "minimize" else -math.inf
 
 

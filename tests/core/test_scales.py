@@ -93,8 +93,8 @@ def test_a_survey_and_a_run_in_its_own_coordinates_are_saved_bit_for_bit(method)
 def test_a_record_is_in_the_study_s_coordinates():
     driver = Driver(parameters=started([2, 1], 0, 1e6))
     driver.run(8)
-    space, record = driver.settings.space, read_record(driver.engine.record())
-    assert (driver.engine.space.scale < space.scale / 1000).all()
+    space, record = driver.settings.search_space, read_record(driver.engine.record())
+    assert (driver.engine.state()["scale"] < space.scale / 1000).all()
     by_id = {result.id: result.x for result in driver.known.values() if result}
     for point in space.to_search(np.array([by_id[i] for i in record.low])):
         z = np.linalg.solve(record.axes, point - record.centre)

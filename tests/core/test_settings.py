@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cartopt_core.problem.settings import Settings, SettingsError
+from cartopt_core.problem.fields import SettingsError
+from cartopt_core.problem.settings import Settings
 
 
 def one(**fields):
@@ -14,7 +15,7 @@ def one(**fields):
 
 
 def space(**fields):
-    return Settings.from_dict(fields).space
+    return Settings.from_dict(fields).search_space
 
 
 @pytest.mark.parametrize(
@@ -88,12 +89,12 @@ def test_an_ordinary_x0_is_searched_in_its_own_units():
 )
 def test_what_the_start_box_covers(fields, covered):
     it = space(**one(**fields))
-    assert it.to_user(it.start + it.radius * np.array([[-1], [1]]))[0].ravel() == pytest.approx(covered)
+    assert it.to_positions(it.start + it.radius * np.array([[-1], [1]]))[0].ravel() == pytest.approx(covered)
 
 
 def test_every_integer_has_an_equal_share_of_the_box():
     it = space(**one(low=1, high=3, integer=True))
-    X, _ = it.to_user(np.linspace(it.lower, it.upper, 3000))
+    X, _ = it.to_positions(np.linspace(it.lower, it.upper, 3000))
     assert np.unique(X, return_counts=True)[1].tolist() == [1000, 1000, 1000]
 
 
@@ -111,7 +112,7 @@ def test_any_accepted_parameter_gives_only_allowed_points(fields):
         it = space(**one(**fields))
     except SettingsError:
         return
-    X, _ = it.to_user(it.start + np.array([[0], [-1e30], [-2], [-1e-9], [0.7], [2], [1e30]]))
-    assert it.contains(X).all()
+    X, _ = it.to_positions(it.start + np.array([[0], [-1e30], [-2], [-1e-9], [0.7], [2], [1e30]]))
+    assert Settings.from_dict(one(**fields)).space.contains(X).all()
     assert fields["start"] in (None, X[0, 0])
     assert np.isfinite(it.to_search(X[:1])).all()

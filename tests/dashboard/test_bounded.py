@@ -13,33 +13,22 @@ from app.studies.ask import Ask, ask
 from app.studies.study import load
 from app.studies.tell import Told, tell
 from tests.counting import analyze, counting, cycle
+from tests.long_history import add_results
 
 
 def lengthen(database, study, count):
     """Results, imports, failures, improvements, leases and iterations, as if the study had gone on."""
     first = study.evaluations + 1
-    numbers = f"WITH RECURSIVE n(i) AS (SELECT {first} UNION ALL SELECT i + 1 FROM n WHERE i < {count})"
-    digest = "CAST({} AS BLOB)" if database.is_sqlite else "int4send({})"
-    add_points = f"""
-        INSERT INTO points (study_id, iteration, kind, status, x, digest, result, fresh, evaluation, improved,
-            attempts, expiries, created_at, started_at, finished_at)
-        {numbers} SELECT study_id, i / 4, {{}}, x, {{}}, result, false, {{}}, i % 3 = 0, 1, 0, 1, i, i
-        FROM n, points WHERE id = {study.best_id}"""
     statements = [
-        add_points.format("'observed', 'done'", digest.format("-i"), "NULL"),
-        add_points.format(
-            "'sample', CASE WHEN i % 5 = 0 THEN 'failed' ELSE 'done' END", digest.format("i"), "i"
-        ),
-        f"""INSERT INTO leases (study_id, point_id, seconds, started_at, expires_at, ended_at, outcome)
-            SELECT study_id, id, 1, id, id, id, CASE WHEN status = 'done' THEN status ELSE 'error' END
-            FROM points WHERE study_id = {study.id} AND evaluation >= {first}""",
         f"""INSERT INTO iterations (study_id, iteration, evaluations, best_id)
-            SELECT study_id, iteration, evaluation, id FROM points
-            WHERE study_id = {study.id} AND evaluation % 4 = 0 AND iteration > {study.iteration}""",
+            SELECT study_id, iteration, number, id FROM evaluations
+            WHERE study_id = {study.id} AND number % 4 = 0 AND iteration > {study.iteration}""",
         f"""UPDATE studies SET evaluations = {count}, handed_out = {count} + leased, failures = {count // 5},
             iteration = {count // 4} WHERE id = {study.id}""",
     ]
     with database.write() as connection:
+        add_results(connection, study, first, count, imported=True, iteration="i / 4")
+        add_results(connection, study, first, count, iteration="i / 4", failed="i % 5 = 0")
         for statement in statements:
             connection.execute(text(statement))
         return load(connection, study.name)

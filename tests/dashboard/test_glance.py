@@ -17,7 +17,7 @@ NOW = 100_000.0
 def lease(start, end=None, outcome="done"):
     """Seconds ago."""
     return SimpleNamespace(
-        point_id=7,
+        evaluation_id=7,
         worker="node3",
         started_at=NOW - start,
         ended_at=end and NOW - end,

@@ -102,21 +102,20 @@ def check_books(location, name):
     counted = {
         "open": "status = 'open'",
         "leased": "status = 'leased'",
-        "fresh": "fresh",
-        "handed_out": "(started_at IS NOT NULL OR evaluation IS NOT NULL)",
-        "evaluations": "evaluation IS NOT NULL",
+        "handed_out": "(started_at IS NOT NULL OR number IS NOT NULL)",
+        "evaluations": "number IS NOT NULL",
         "failures": "status = 'failed'",
     }
     with closing(Database(location)) as database, database.read() as connection:
         study = connection.execute(text("SELECT * FROM studies WHERE name = :name"), {"name": name}).one()
         for counter, condition in counted.items():
-            query = f"SELECT count(*) FROM points WHERE study_id = {study.id} AND {condition}"
+            query = f"SELECT count(*) FROM evaluations WHERE study_id = {study.id} AND {condition}"
             assert getattr(study, counter) == connection.scalar(text(query)), counter
-        query = f"SELECT * FROM leases WHERE study_id = {study.id} ORDER BY point_id, id"
+        query = f"SELECT * FROM leases WHERE study_id = {study.id} ORDER BY evaluation_id, id"
         leases = connection.execute(text(query)).all()
     assert sum(lease.ended_at is None for lease in leases) == study.leased
     for earlier, later in itertools.pairwise(leases):
-        assert earlier.point_id != later.point_id or earlier.ended_at <= later.started_at
+        assert earlier.evaluation_id != later.evaluation_id or earlier.ended_at <= later.started_at
 
 
 def _bits(x, value):

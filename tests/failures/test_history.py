@@ -12,6 +12,7 @@ from app.db.migrate import open_database
 from app.studies import lifecycle, reading
 from app.studies.ask import Ask, ask
 from tests.counting import analyze, counting, cycle
+from tests.long_history import add_results
 
 HISTORY = 5000
 
@@ -19,21 +20,11 @@ HISTORY = 5000
 def add_history(database, study):
     """Finished points with their leases and iterations, all with lower ids than the next batch's."""
     numbers = f"WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {HISTORY})"
-    blob = "CAST(i AS BLOB)" if database.is_sqlite else "int4send(i)"
-    statements = [
-        f"""INSERT INTO points (study_id, iteration, kind, status, x, digest, result, fresh, evaluation,
-                improved, attempts, expiries, created_at, started_at, finished_at)
-            {numbers} SELECT study_id, 0, kind, 'done', x, {blob}, result, false, i, false, 1, 0, 1, 1, 1
-            FROM n, points WHERE id = {study.best_id}""",
-        f"""INSERT INTO leases (study_id, point_id, seconds, started_at, expires_at, ended_at, outcome)
-            SELECT study_id, id, 1, 1, 1, 1, 'done' FROM points WHERE study_id = {study.id} AND created_at = 1
-        """,
-        f"""INSERT INTO iterations (study_id, iteration, evaluations)
-            {numbers} SELECT {study.id}, -i, 0 FROM n""",
-    ]
+    iterations = f"""INSERT INTO iterations (study_id, iteration, evaluations)
+        {numbers} SELECT {study.id}, -i, 0 FROM n"""
     with database.write() as connection:
-        for statement in statements:
-            connection.execute(text(statement))
+        add_results(connection, study, 1, HISTORY)
+        connection.execute(text(iterations))
 
 
 @pytest.mark.parametrize("mode", ["batch", "stream"])
@@ -44,12 +35,13 @@ def test_a_long_history_makes_no_request_work_harder(database, mode, monkeypatch
         # Often enough for PostgreSQL to have prepared each statement, and to have settled on a plan.
         for _ in range(6):
             study = cycle(opened)
-        last = reading.list_points(opened, study, 0, 1, "open")[0].id
+        last = reading.list_points(opened, study, 0, 1, "open").rows[0].id
         with counting(opened) as work:
             cycle(opened)
             for status in (None, "done"):
-                assert reading.list_points(opened, study, last, 5, status)
-            assert reading.list_points(opened, neighbour, 0, 100)
+                assert reading.list_points(opened, study, last, 5, status).rows
+            assert reading.list_points(opened, study, study.best_id, 5, order="best").rows
+            assert reading.list_points(opened, neighbour, 0, 100).rows
         return study, work
 
     with closing(open_database(database)) as opened:
@@ -72,7 +64,7 @@ def test_a_long_history_makes_no_request_work_harder(database, mode, monkeypatch
 def test_listing_a_point_reads_no_other_points_lease(database):
     def measure():
         with counting(opened) as work:
-            assert len(reading.list_points(opened, study, 0, 20)) == 20
+            assert len(reading.list_points(opened, study, 0, 20).rows) == 20
         return work.total()
 
     with closing(open_database(database)) as opened:
@@ -92,7 +84,7 @@ def test_an_export_holds_one_page_and_no_lock(database):
         study = cycle(opened)
         add_history(opened, study)
         pages = reading.all_points(opened, study)
-        listed = ([answers.of_listed_point(study.settings, row) for row in page] for page in pages)
+        listed = (answers.of_page(study, page) for page in pages)
         chunks, lines = exporting.lines(study.settings, listed), 0
         tracemalloc.start()
         try:

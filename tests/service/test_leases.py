@@ -104,7 +104,13 @@ def test_the_default_lease_follows_the_slowest_evaluation_and_doubles(server, st
 
     id = study.ask_id()
     assert seconds_of(study, id) == 3600
-    backdate(server, tables.points, tables.points.c.id, id, started_at=tables.points.c.started_at - 10_000)
+    backdate(
+        server,
+        tables.evaluations,
+        tables.evaluations.c.id,
+        id,
+        started_at=tables.evaluations.c.started_at - 10_000,
+    )
     study.do("tell", id=id, value=1)
     assert 30_000 <= seconds_of(study, study.ask_id()) < 30_200
 
@@ -115,7 +121,7 @@ def test_after_an_outage_a_worker_has_time_to_renew_its_lease(database, start_se
     study.create()
     id = study.ask_id(lease_seconds=60)
     server.kill()
-    backdate(server, tables.leases, tables.leases.c.point_id, id, expires_at=0)
+    backdate(server, tables.leases, tables.leases.c.evaluation_id, id, expires_at=0)
     server.start()
     assert study.ask_id() != id
     assert study.do("heartbeat", ids=[id])["extended"] == [id]

@@ -7,14 +7,14 @@ from sqlalchemy import Connection
 
 from app.studies import activity
 from app.studies.activity import Lease
-from app.studies.study import Study
+from app.studies.study import StoredStudy
 
 MOST_LEASES = 400
 MOST_RUNNING = 100  # of those that are older still
 MOST_LANES = 100
 
 
-def lanes(connection: Connection, study: Study, now: float) -> dict[str, Any]:
+def lanes(connection: Connection, study: StoredStudy, now: float) -> dict[str, Any]:
     latest = activity.latest_leases(connection, study, MOST_LEASES)
     running = activity.oldest_running_leases(connection, study, MOST_RUNNING)
     by_worker: dict[str, list[list[Lease]]] = {}
@@ -44,7 +44,7 @@ def _urgency(lease: Lease) -> float:
 def _bar(lease: Lease, now: float) -> dict[str, Any]:
     end = lease.ended_at or now
     return {
-        "id": lease.point_id,
+        "id": lease.evaluation_id,
         "start": lease.started_at,
         "end": end,
         "outcome": lease.outcome or "running",

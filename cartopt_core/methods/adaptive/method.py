@@ -29,12 +29,12 @@ class AdaptiveMethod:
     """The adaptive method, as a `Method`."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.n = settings, len(settings.space.free)
+        self.settings, self.n = settings, len(settings.search_space.free)
         self.capacity = min(tuning.MEMORY + tuning.MEMORY_PER_VARIABLE * self.n, tuning.MOST_MEMORY)
         self.unconfirmed = ResultTable.of(
             [], settings
         )  # the best point, while a restart has to find it again
-        self._start_run(self.unconfirmed, settings.space.start, 1.0)
+        self._start_run(self.unconfirmed, settings.search_space.start, 1.0)
 
     def _start_run(self, known: ResultTable, centre: Array, radius: float) -> None:
         self.frame = Frame.at(centre, tuning.START_WIDTH * radius * np.eye(self.n))

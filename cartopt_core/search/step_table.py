@@ -1,4 +1,4 @@
-"""The survey: steps of every size from one point, along each variable in turn.
+"""The survey's table: steps of every size from one point, along each variable in turn.
 
 A run sees only differences of about its own size, and may stop where much smaller steps still gain. The
 survey finds such gains. It also measures each variable's scale, so that the next run can search at it.
@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 
 from cartopt_core.problem.points import Array, key
+from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
-from cartopt_core.problem.space import Space
 from cartopt_core.study.results import Recall, rank
 
 SHRINK = 10.0  # from one step to the next
@@ -31,11 +31,11 @@ PATIENCE = 10  # turns for which a result is awaited, when streaming
 
 
 @dataclass
-class Survey:
+class StepTable:
     """Tables have a row for each free variable, a column for each level, and a layer for each kind of step.
 
     NaN is unknown.
-     NaN is unknown."""
+    """
 
     x: Array
     reach: Array  # the largest step in each variable, or in its log10
@@ -53,7 +53,7 @@ class Survey:
 
     def advance(self, settings: Settings, recall: Recall, count: int) -> Array:
         """Read the results that have come, and return up to `count` points. None are left at the end."""
-        space = settings.space.around(self.x, self.reach)
+        space = settings.search_space.around(self.x, self.reach)
         if np.isnan(self.origin[0]):
             self.origin = _ranks(self.x[None], settings, recall)[0]
         while self.origin[0] != math.inf and len(entries := self._wanted(space)[:count]):
@@ -68,10 +68,10 @@ class Survey:
 
     def draw(self, settings: Settings, count: int, rng: np.random.Generator) -> Array:
         """Points in any direction, at the distances that have been tried: for the rest of a batch."""
-        space = settings.space.around(self.x, self.reach)
+        space = settings.search_space.around(self.x, self.reach)
         depths = (self.asked[..., :SHRUNK] > 0).any(axis=2).sum(axis=1)
         widths = space.radius * SHRINK ** -(rng.random((count, 1)) * depths)
-        return space.to_user(widths * rng.uniform(-1, 1, widths.shape))[0]
+        return space.to_positions(widths * rng.uniform(-1, 1, widths.shape))[0]
 
     def gain(self) -> float:
         """The most that one step gained: in the violation, or if there is none, in the value."""
@@ -81,11 +81,13 @@ class Survey:
         if not self.gain():
             return self.x
         entry = np.unravel_index(self._gains().argmax(), self.asked.shape)
-        return np.asarray(self._points(settings.space.around(self.x, self.reach), np.array([entry]))[0])
+        return np.asarray(
+            self._points(settings.search_space.around(self.x, self.reach), np.array([entry]))[0]
+        )
 
     def scales(self, settings: Settings, change: float) -> Array:
         """For each variable, the distance over which the objective changes by about this much."""
-        space = settings.space.around(self.x, self.reach)
+        space = settings.search_space.around(self.x, self.reach)
         steps, gains = _steps(space) * space.scale[:, None], self._step_gains()
         changes = np.abs(self._differences()[..., :SHRUNK])
         scales = np.array([_scale(change, *row) for row in zip(steps, changes, strict=True)])
@@ -97,7 +99,7 @@ class Survey:
         scales[shrunk] = np.abs(self.best(settings) - _nearest_zero(space))[space.free[shrunk]]
         return np.maximum(scales, 16 * _floors(space) * space.scale)
 
-    def _wanted(self, space: Space) -> Array:
+    def _wanted(self, space: SearchSpace) -> Array:
         """The unknown entries that still matter, largest steps first."""
         steps, gains = _steps(space), self._step_gains()
         unknown = np.isnan(self.outcomes[..., 0])
@@ -119,18 +121,18 @@ class Survey:
         entries = np.argwhere(unknown & wanted)
         return np.asarray(entries[entries[:, 1].argsort(kind="stable")])
 
-    def _points(self, space: Space, entries: Array) -> Array:
+    def _points(self, space: SearchSpace, entries: Array) -> Array:
         variables, levels, kinds = entries.T
         points = np.zeros((len(entries), len(self.reach)))
         points[range(len(entries)), variables] = _steps(space)[variables, levels] * np.where(
             kinds == UP, 1, -1
         )
-        X, rows = space.to_user(points)[0], np.flatnonzero(kinds == SHRUNK)
+        X, rows = space.to_positions(points)[0], np.flatnonzero(kinds == SHRUNK)
         columns = space.free[variables[rows]]
         zero = _nearest_zero(space)[columns]
         shrunk = zero + (self.x[columns] - zero) / SHRINK ** (levels[rows] + 1)
         X[rows, columns] = np.where(space.integer[columns], np.ceil(shrunk), shrunk) + 0.0
-        return X
+        return space.allowed(X)
 
     @property
     def _merit(self) -> int:
@@ -152,15 +154,15 @@ class Survey:
         return np.where(np.isnan(finite), sizes.max(axis=2), finite)
 
 
-def _nearest_zero(space: Space) -> Array:
+def _nearest_zero(space: SearchSpace) -> Array:
     return np.clip(0, space.low, space.high)
 
 
-def _floors(space: Space) -> Array:
+def _floors(space: SearchSpace) -> Array:
     return np.maximum(LEAST_FLOATS * space.spacing(space.x0), space.steps(space.x0))
 
 
-def _steps(space: Space) -> Array:
+def _steps(space: SearchSpace) -> Array:
     return np.maximum(space.radius * SHRINK ** -np.arange(LEVELS), _floors(space)[:, None])
 
 

@@ -1,0 +1,73 @@
+"""Scores: what the study's goal makes of its evaluations. An evaluation without one cannot be the best."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, bindparam, delete, insert, select, tuple_
+
+from app.db.prepared import Prepared
+from app.db.tables import evaluations, pack, scores
+from app.studies.errors import Invalid
+from app.studies.points import chunks
+from app.studies.study import StoredStudy
+from cartopt_core.study.results import Result
+
+PLACE = (scores.c.violation, scores.c.loss, scores.c.evaluation_id)  # `StudyState.place`
+
+_INSERT = Prepared(insert(scores))
+_OF_IDS = (
+    scores.c.evaluation_id.in_(bindparam("ids", expanding=True)),
+    scores.c.scoring == bindparam("scoring"),
+)
+_DELETE = Prepared(delete(scores).where(*_OF_IDS))
+
+
+def add(connection: Connection, study: StoredStudy, results: Sequence[Result]) -> None:
+    """Store the scores of results in the order in which they came, and keep the study's best."""
+    added = []
+    for result in results:
+        violation, loss, _ = study.place(result)
+        added.append(
+            {
+                "evaluation_id": result.id,
+                "scoring": study.scoring,
+                "study_id": study.id,
+                "violation": violation,
+                "loss": loss,
+                "numbers": pack([result.value, *result.constraints]),
+                "improved": study.consider(result),
+            }
+        )
+    _INSERT.run_each(connection, added)
+
+
+def remove(connection: Connection, scoring: int, ids: Sequence[int]) -> None:
+    for chunk in chunks(ids):
+        _DELETE.run(connection, {"ids": chunk, "scoring": scoring})
+
+
+def best_ids(
+    connection: Connection,
+    study: StoredStudy,
+    count: int,
+    *,
+    after: int = 0,
+    status: str | None = None,
+    arrived_after: int = 0,
+) -> list[int]:
+    """Of the evaluations that have a score, the best first. `after` is the id before the first."""
+    query = select(scores.c.evaluation_id).where(
+        scores.c.study_id == study.id, scores.c.scoring == study.scoring
+    )
+    if after:
+        place = connection.execute(
+            select(*PLACE).where(*_OF_IDS), {"ids": [after], "scoring": study.scoring}
+        ).first()
+        if place is None:
+            raise Invalid(f"after: point {after} has no place in this order. Start again without `after`.")
+        query = query.where(tuple_(*PLACE) > tuple(place))
+    own = evaluations.c.id == scores.c.evaluation_id
+    if status:
+        query = query.where(select(evaluations.c.status).where(own).scalar_subquery() == status)
+    if arrived_after:
+        query = query.where(select(evaluations.c.arrival).where(own).scalar_subquery() > arrived_after)
+    return list(connection.scalars(query.order_by(*PLACE).limit(count)))

@@ -1,0 +1,13 @@
+"""The methods by the names that users give them."""
+
+from cartopt_core.methods.paper.method import CartoptMethod
+from cartopt_core.methods.protocol import Method
+from cartopt_core.problem.settings import Settings
+
+
+def method_for(settings: Settings) -> Method:
+    if settings.method == "adaptive":
+        from cartopt_core.methods.adaptive import AdaptiveMethod  # imports much of SciPy
+
+        return AdaptiveMethod(settings)
+    return CartoptMethod(settings)

@@ -1,0 +1,1 @@
+"""The engine's phases, one to a module. `course.py` says which follows which."""

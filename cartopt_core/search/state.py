@@ -1,0 +1,145 @@
+"""What the engine knows, and all its phases share. Its points are positions along the parameters' axes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cartopt_core.methods.choosing import method_for
+from cartopt_core.methods.protocol import Batch, Context, Ending
+from cartopt_core.methods.result_table import ResultTable
+from cartopt_core.problem.points import Array, key
+from cartopt_core.problem.search_space import SearchSpace
+from cartopt_core.problem.settings import Settings
+from cartopt_core.search import scaling
+from cartopt_core.search.accuracy import Accuracy
+from cartopt_core.study.results import Kind, Proposal, Recall, Result, gained
+
+GAIN = 10  # tolerances by which a restart must improve on the run before
+DIVERGENT_VALUE = -1e305  # about to overflow,
+ORDINARY_SLOPE = 1e200  # in an objective that started out far from that
+NO_RANK = (math.inf, math.inf)
+STEPS_AN_ITERATION = 1000  # so that an engine that starts afresh does not repeat its random numbers
+
+
+class SearchState:
+    def __init__(self, settings: Settings, iteration: int) -> None:
+        self.settings = settings
+        self.iteration = iteration
+        self.steps = STEPS_AN_ITERATION * iteration  # with the seed, the random generator's whole state
+        self.empty_steps = 0  # the latest batches that held no new point
+        self.method = method_for(settings)
+        self.accuracy = Accuracy()
+
+        self.best = ResultTable.of([], settings)  # one row, once there is a finite value
+        self.varied = False  # whether any two results have differed
+        self.scouted = 0  # points
+
+        self.space = scaling.usual_space(settings)  # the coordinates of this run
+        self.best_x = self.space.x0
+        self.batch = np.empty((0, len(self.space.free)))  # the method's open batch, as it drew it
+        self.has_run = False  # whether the method has been called on
+        self.restart = 0
+        self.start = self.space.start  # of this run
+        self.start_rank = NO_RANK  # the best when it began
+        self.ending: Ending | None = None  # of the last run; None if it drew only known points
+        self.converged = False  # whether a run has converged since the last gain
+        self.surveyed = False  # whether the last survey gained nothing
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Of the best result."""
+        return self.best.rank(0) if len(self.best) else NO_RANK
+
+    @property
+    def has_signal(self) -> bool:
+        """Whether there is anything to learn from: a finite value, and another that differs."""
+        return self.varied and len(self.best) > 0
+
+    @property
+    def has_diverged(self) -> bool:
+        violation, value = self.rank
+        overflowing = value < DIVERGENT_VALUE and 0 < self.accuracy.first_slope < ORDINARY_SLOPE
+        return violation == 0 and (overflowing or self.settings.search_space.ran_away(self.best_x))
+
+    def gained_since(self, rank: tuple[float, float]) -> bool:
+        tolerance, _ = self.accuracy.limits(self.settings, self.space, self.rank, self.best_x)
+        return gained(rank, self.rank, GAIN * tolerance)
+
+    def take_in(self, results: Sequence[Result], recall: Recall) -> ResultTable:
+        """The answers to the open batch, in its order, then the other results."""
+        keys = [key(x) for x in self.space.to_positions(self.batch)[0]]
+        given = {key(result.x): result for result in results}
+        missing = [k for k in dict.fromkeys(keys) if k not in given]
+        known = {**(recall(missing) if missing else {}), **given}
+        answers = {slot: result for slot, k in enumerate(keys) if (result := known.get(k)) is not None}
+        answering = {result.id for result in answers.values()}  # one that ran elsewhere is in both
+
+        arrived = [*answers.values(), *(result for result in given.values() if result.id not in answering)]
+        table = ResultTable.of(arrived, self.settings, self.space)
+        table.slots[: len(answers)] = list(answers)
+        table.drawn[: len(answers)] = self.batch[list(answers)]
+        if arrived:
+            self._note_best(table, arrived[table.order[0]].x)
+            table = self._without_the_last_runs(table)
+        self.batch = self.batch[:0]
+        return table
+
+    def start_at_best(self) -> None:
+        self.start, self.start_rank = self.best.points[0], self.rank
+
+    def move_to(self, space: SearchSpace) -> None:
+        """Change the coordinates, between two runs."""
+        if not np.array_equal(space.scale, self.space.scale):
+            self.accuracy = Accuracy()
+        points = space.to_search(self.best_x[None])[: len(self.best)]
+        self.space, self.start, self.best = (
+            space,
+            space.start,
+            replace(self.best, points=points, drawn=points),
+        )
+
+    def context(self, *stream: int) -> Context:
+        polish = not self.restart or self.gained_since(self.start_rank)  # a run that only confirms need not
+        tolerance, min_radius = self.accuracy.limits(
+            self.settings, self.space, self.rank, self.best_x, polish
+        )
+        return Context(
+            rng=np.random.default_rng([self.settings.seed, self.steps, *stream]),
+            restart=self.restart,
+            start=self.start,
+            radius=max(self.space.radius, 1e3 * float(self.space.spacing(self.best_x).max())),
+            lower=self.space.lower,
+            upper=self.space.upper,
+            steps=self.space.steps(self.best_x),
+            min_radius=min_radius,
+            tolerance=tolerance,
+        )
+
+    def open(self, batch: Batch) -> list[Proposal]:
+        """Keep the method's batch, to match the results with it."""
+        self.batch = batch.points
+        return self.proposals(*batch)
+
+    def proposals(self, points: Array, kinds: list[Kind]) -> list[Proposal]:
+        X, moved = self.space.to_positions(points)
+        drawn = [points[i] if was_moved else None for i, was_moved in enumerate(moved.tolist())]
+        return list(map(Proposal, X, kinds, drawn))
+
+    def _note_best(self, table: ResultTable, x: Array) -> None:
+        first, last = table.rank(table.order[0]), table.rank(table.order[-1])
+        # After a turn without a finite value, `scouted` is the only trace of the infinite ones.
+        had_results = len(self.best) or self.scouted
+        self.varied |= first != last or bool(had_results and first != self.rank)
+        if first < self.rank:
+            self.best, self.best_x = replace(table[table.order[:1]], slots=np.array([-1])), x
+
+    def _without_the_last_runs(self, table: ResultTable) -> ResultTable:
+        """Drop late answers to the run before. They lie close together, and would shrink this run at once."""
+        if not self.restart or not len(self.batch) or (table.slots >= 0).all():
+            return table
+        width = np.abs(self.batch - self.start).max()
+        late = (table.slots < 0) & (np.abs(table.points - self.start).max(axis=1) < 1e-3 * width)
+        late[table.order[0]] &= not self.gained_since(self.start_rank)
+        return table[~late]

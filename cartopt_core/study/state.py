@@ -1,0 +1,134 @@
+"""Where a study stands, and the rules that follow: its best, its budget, its target, and when it turns.
+
+`Optimizer` keeps this in memory, and the service in a row of its database. Neither has a rule of its own.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.results import Result, meets, rank
+
+Mode = Literal["batch", "stream"]
+Order = Literal["earliest", "latest", "best"]
+
+MOST_DRAWN = 1000  # for one ask in stream mode
+# The methods remember a few hundred results. Of a longer backlog the engine gets so many in each `Order`.
+MOST_OF_A_BACKLOG = 1000
+
+
+@dataclass(kw_only=True)
+class StudyState:
+    settings: Settings
+    mode: Mode = "batch"
+    best: Result | None = None
+    stop_reason: str | None = None
+    stop_message: str | None = None
+    open: int = 0  # evaluations that wait for a worker
+    leased: int = 0  # evaluations that are with one
+    handed_out: int = 0  # evaluations that were ever with one: what the budget limits
+    evaluations: int = 0  # those of them that have ended
+    arrivals: int = 0  # results, with the imported ones. Each has its number in this count
+    fresh: int = 0  # the latest of them, which the engine has not had
+    awaited: int = 0  # results after which a stream turns. 0: turn at once, in either mode
+
+    @property
+    def running(self) -> bool:
+        return self.stop_reason is None
+
+    @property
+    def streams(self) -> bool:
+        return self.mode == "stream"
+
+    # The best result
+
+    def consider(self, result: Result) -> bool:
+        """Make a result the best if it is. Ties go to the lower id, whatever the order of the tells."""
+        if not math.isfinite(result.value) or (self.best and self.place(self.best) < self.place(result)):
+            return False
+        self.best = result
+        return True
+
+    def place(self, result: Result) -> tuple[float, float, int]:
+        """What results are ordered by, the best first."""
+        return *rank(result, self.settings.direction), result.id
+
+    # Budget and target
+
+    @property
+    def target_is_met(self) -> bool:
+        return self.best is not None and meets(self.best, self.settings.target, self.settings.direction)
+
+    @property
+    def budget_is_spent(self) -> bool:
+        return self.evaluations >= (self.settings.max_evaluations or math.inf)
+
+    def affordable(self, count: int) -> int:
+        """How many of `count` new points the budget allows."""
+        budget = self.settings.max_evaluations
+        return count if budget is None else max(0, min(count, budget - self.handed_out))
+
+    def finish(self, reason: str, message: str | None) -> None:
+        self.stop_reason, self.stop_message = reason, message
+
+    def finish_if_done(self) -> None:
+        settings = self.settings
+        if self.running and self.target_is_met:
+            self.finish("target", f"A feasible point reached the target of {settings.target:g}.")
+        elif self.running and self.budget_is_spent:
+            self.finish(
+                "max_evaluations", f"The budget of {settings.max_evaluations:,} evaluations is spent."
+            )
+
+    def reopen(self) -> None:
+        self.stop_reason = self.stop_message = None
+
+    # Turns of the engine
+
+    @property
+    def turn_is_due(self) -> bool:
+        """When the iteration is over: its batch is told or, in a stream, as many results have come."""
+        is_told = self.open + self.leased == 0 or not self.awaited
+        return self.running and (is_told or (self.streams and self.fresh >= self.awaited))
+
+    def count_arrival(self) -> int:
+        self.arrivals += 1
+        self.fresh += 1
+        return self.arrivals
+
+    def for_engine(self, read_fresh: Callable[[Order, int], list[Result]]) -> list[Result]:
+        """The results that a turn takes, by id. `read_fresh` gives up to so many fresh ones in an order."""
+        if self.fresh <= 3 * MOST_OF_A_BACKLOG:
+            found = read_fresh("earliest", self.fresh)
+        else:
+            orders: tuple[Order, ...] = ("earliest", "latest", "best")
+            found = [result for order in orders for result in read_fresh(order, MOST_OF_A_BACKLOG)]
+        return sorted({result.id: result for result in found}.values(), key=lambda result: result.id)
+
+    def count_turn(self, results: int, proposals: int) -> None:
+        """The engine has had so many of the fresh results, and made so many proposals."""
+        self.fresh -= results
+        self.awaited = max(proposals, self.settings.batch_size)
+
+    def start_afresh(self) -> None:
+        """A new engine will have all the results at the next turn, which is due at once."""
+        self.fresh, self.awaited = self.arrivals, 0
+
+    @property
+    def import_starts_afresh(self) -> bool:
+        """Until a point is handed out, the first batch is drawn again with all that is known."""
+        return not self.handed_out
+
+    # Streams
+
+    def shortfall(self, count: int) -> int:
+        """How many more points a stream must draw to hand out `count`."""
+        if not self.running or not self.streams:
+            return 0
+        return self.affordable(min(MOST_DRAWN, max(0, count - self.open)))
+
+    def next_draw(self, count: int) -> tuple[int, int]:
+        """How many points to draw if `count` are needed, and a number that tells this draw from others."""
+        return max(count, self.settings.batch_size) if self.streams else count, self.handed_out + self.open
