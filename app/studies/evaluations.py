@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection, bindparam, delete, insert, select, text, update
 
 from app.db.prepared import Prepared
@@ -12,7 +14,7 @@ from app.studies import points, rows
 from app.studies.points import chunks
 from app.studies.rows import IN_STUDY, SCORE, WITH_LEASE, Evaluation, X
 from app.studies.study import StoredStudy
-from cartopt_core.problem.points import key
+from cartopt_core.problem.points import Array, key
 from cartopt_core.study.results import Proposal
 
 UPDATE = Prepared(update(evaluations).where(evaluations.c.id == bindparam("evaluation")))
@@ -26,6 +28,12 @@ _OPEN = Prepared(
     select(evaluations, X)
     .where(IN_STUDY, text("status = 'open'"))
     .order_by(evaluations.c.priority, evaluations.c.id)
+    .limit(bindparam("count"))
+)
+_LEASED = Prepared(
+    select(evaluations.c.id, X)
+    .where(IN_STUDY, evaluations.c.status == "leased")
+    .order_by(evaluations.c.status.desc(), evaluations.c.id.desc())
     .limit(bindparam("count"))
 )
 
@@ -60,6 +68,14 @@ def latest_at(connection: Connection, study: StoredStudy, keys: Sequence[bytes])
 def next_open(connection: Connection, study: StoredStudy, count: int) -> Sequence[Evaluation]:
     """In the order in which they are handed out."""
     return _OPEN.rows(connection, {"study": study.id, "count": count}) if study.open else []
+
+
+def pending(connection: Connection, study: StoredStudy, count: int, *, spare: bool) -> list[Array]:
+    """The latest points that await a result, oldest first. `spare` says whether spare ones count."""
+    found = [row for row in next_open(connection, study, count) if spare or not rows.is_spare(row)]
+    found += _LEASED.rows(connection, {"study": study.id, "count": count}) if study.leased else []
+    X = [study.coordinates.unpack(row.x) for row in sorted(found, key=lambda row: row.id)[-count:]]
+    return list(compress(X, study.settings.space.contains(np.array(X)))) if X and study.version else X
 
 
 def add(connection: Connection, study: StoredStudy, new: Sequence[New]) -> None:

@@ -69,10 +69,11 @@ def try_turn(database: Database, study: StoredStudy) -> StoredStudy:
 
 def draw_more(database: Database, study: StoredStudy, needed: int) -> list[Proposal]:
     """Further points like those of the open batch, for a streaming study."""
+    count, salt = study.next_draw(needed)
     with database.read() as connection:
         engine = load_engine(connection, study)
-    count, salt = study.next_draw(needed)
-    return engine.draw(count, _recall(database, study, spare=True), salt) if engine else []
+        demand = study.demand(partial(evaluations.pending, connection, study, spare=True), count)
+    return engine.draw(demand, _recall(database, study, spare=True), salt) if engine else []
 
 
 def load_engine(connection: Connection, study: StoredStudy) -> Engine | None:
@@ -109,11 +110,12 @@ def _turn(database: Database, seen: StoredStudy) -> StoredStudy:
             return study  # and the snapshot need not belong to it
         seen = study
         results = seen.for_engine(partial(_read_fresh, connection, seen))
+        demand = seen.demand(partial(evaluations.pending, connection, seen, spare=False))
     if stored:
         engine = Engine.from_snapshot(seen.settings, json.loads(stored.engine))
     else:
         engine = Engine(seen.settings, seen.iteration)
-    batch = engine.turn(results, _recall(database, seen, spare=False))
+    batch = engine.turn(results, _recall(database, seen, spare=False), demand)
     snapshot, record = _json(engine.snapshot()), engine.record()
 
     with locked(database, seen.name) as (connection, study):

@@ -48,6 +48,10 @@ class Ledger:
         self.results[id] = Result(id, self.points[id], *score, self._drawn.pop(id))
         return self.results[id]
 
+    def pending(self, count: int) -> list[Array]:
+        """The latest points that have no result, the earliest of them first."""
+        return [self.points[id] for id in sorted(self._drawn)[-count:]]
+
     def latest(self, count: int) -> list[Result]:
         """The last results to come, the earliest of them first."""
         newest_first = reversed(self.results.values())

@@ -68,7 +68,8 @@ class Optimizer:
     def draw(self, count: int = 1) -> Array:
         """Up to `count` points that wait for no batch. Give their results to `observe`, in any order.
 
-        `draw` and `observe` alone make a whole search, which moves on after every `batch_size` results.
+        `draw` and `observe` alone make a whole search. The adaptive method plans anew after each result, and
+        the paper's after every `batch_size` results.
         """
         if count < 0:
             raise ValueError(f"count: must be 0 or more, not {count}")
@@ -233,7 +234,8 @@ class Optimizer:
         if not study.turn_is_due:
             return
         ledger.discard(ledger.open)
-        ledger.open = ledger.propose(engine.turn(study.for_engine(self._read_fresh), ledger.recall))
+        results, demand = study.for_engine(self._read_fresh), study.demand(ledger.pending)
+        ledger.open = ledger.propose(engine.turn(results, ledger.recall, demand))
         study.open = len(ledger.open)
         study.count_turn(study.fresh, study.open)
         if engine.stop_reason:
@@ -246,8 +248,12 @@ class Optimizer:
         return fresh[-count:] if order == "latest" else fresh[:count]
 
     def _draw(self, needed: int) -> list[int]:
-        count, salt = self._study.next_draw(needed)
-        return self._ledger.propose(self._engine.draw(count, self._ledger.recall, salt)) if needed else []
+        if not needed:
+            return []
+        ledger, (count, salt) = self._ledger, self._study.next_draw(needed)
+        return ledger.propose(
+            self._engine.draw(self._study.demand(ledger.pending, count), ledger.recall, salt)
+        )
 
     def _hand_out_open(self, count: int) -> list[int]:
         count, ledger = self._study.affordable(count), self._ledger

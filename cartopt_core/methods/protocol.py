@@ -10,11 +10,13 @@ its own coordinates, so no point may be carried from one run to the next.
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cartopt_core.methods.packing import Plain
 from cartopt_core.methods.partition_record import Record
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array
+from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
 from cartopt_core.study.results import Kind
 
@@ -35,6 +37,15 @@ class Context(NamedTuple):
     steps: Array  # from one integer to the next, at the best point; 0 for real variables
     min_radius: Array  # δ, and at least a few floats wide at the best point
     tolerance: float  # ε, for `ResultTable.merits`
+    count: int  # points wanted now: the batch size, or in a stream about as many as results have come
+    pending: Array  # rows: the points that await their results
+    remaining: int | None  # points left in the budget; None unless `Settings.spends_budget`
+    space: SearchSpace  # of this run
+
+    @property
+    def ordered(self) -> NDArray[np.bool_]:
+        """False for a choice among texts."""
+        return np.asarray(self.space.ordered[self.space.free])
 
     def start_box(self) -> tuple[Array, Array]:
         """The part of start + h[-1, 1]ⁿ that is inside the bounds."""

@@ -27,6 +27,7 @@ from cartopt_core.problem.search_space import DEFAULT_RADIUS, SearchSpace
 from cartopt_core.problem.space import Space
 
 MOST_BATCH_NUMBERS = 10_000  # variables times batch size
+SMALLEST_PAPER_BATCH = 4
 MOST_CONSTRAINTS = 100
 MOST_REQUIREMENTS = 100
 
@@ -85,7 +86,7 @@ class Settings:
     method: Literal["cartopt", "adaptive"] = described(
         "method", one_of("cartopt", "adaptive"), "`adaptive` if the goal is a formula.", "cartopt"
     )
-    batch_size: int = described("batch_size", whole(4, 1000), "Points an iteration: the paper's N.", 20)
+    batch_size: int = described("batch_size", whole(1, 1000), "Points an iteration: the paper's N.", 20)
     seed: int = described("seed", whole(0), "Drawn, and reported, if left out.")
     max_evaluations: int | None = described("max_evaluations", whole(1), "Never exceeded.")
     target: float | None = described("target", FINITE, "Stop at a feasible value this good.")
@@ -159,6 +160,11 @@ class Settings:
         return self.constraints + len(self.goal.limits)
 
     @property
+    def spends_budget(self) -> bool:
+        """Whether the search plans for its budget. Otherwise a seed gives the same points with any budget."""
+        return False
+
+    @property
     def low_count(self) -> int:
         """⌊φN⌋, the number of low points."""
         return math.floor(round(self.low_fraction * self.batch_size, 9))
@@ -176,7 +182,12 @@ class Settings:
                 f"batch_size: variables times batch size is limited to {MOST_BATCH_NUMBERS:,}; "
                 f"with {count} variables use at most {MOST_BATCH_NUMBERS // count}"
             )
-        if self.low_count < 2:
+        if self.method == "cartopt" and self.batch_size < SMALLEST_PAPER_BATCH:
+            raise SettingsError(
+                f"batch_size: the paper's method needs at least {SMALLEST_PAPER_BATCH}; "
+                'for smaller batches give method = "adaptive"'
+            )
+        if self.method == "cartopt" and self.low_count < 2:
             raise SettingsError(
                 f"low_fraction: {self.low_fraction:g} of a batch of {self.batch_size} is fewer than two "
                 "low points; raise low_fraction or batch_size"

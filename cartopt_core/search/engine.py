@@ -21,7 +21,7 @@ from cartopt_core.search.phases.run import Run
 from cartopt_core.search.phases.survey import Survey
 from cartopt_core.search.state import SearchState
 from cartopt_core.search.stop_reasons import Stop
-from cartopt_core.study.results import Proposal, Recall, Result
+from cartopt_core.study.results import Demand, Proposal, Recall, Result
 
 
 class Engine:
@@ -51,7 +51,7 @@ class Engine:
     def stop_message(self) -> str | None:
         return self._stop.message if self._stop else None
 
-    def turn(self, results: Sequence[Result], recall: Recall) -> list[Proposal]:
+    def turn(self, results: Sequence[Result], recall: Recall, demand: Demand | None = None) -> list[Proposal]:
         """Take the results not given before, oldest first, and propose the next points.
 
         These are distinct, and new to `recall`. There are none if the search has stopped, or if all that it
@@ -60,6 +60,7 @@ class Engine:
         search, space = self._search, self.settings.space
         recall = by_positions(space, recall)
         search.iteration += self.started
+        search.demand = demand or Demand(self.settings.batch_size)
         with one_thread(), np.errstate(all="ignore"):
             table = self._take_in(at_positions(space, results), recall)
             while not self._stop:
@@ -71,12 +72,13 @@ class Engine:
                 table = self._take_in([], recall)
         return []
 
-    def draw(self, count: int, recall: Recall, salt: int) -> list[Proposal]:
-        """Up to `count` further points for idle workers. The engine does not change."""
+    def draw(self, demand: Demand, recall: Recall, salt: int) -> list[Proposal]:
+        """Up to `demand.count` further points for idle workers. The engine does not change."""
         search, space = self._search, self.settings.space
         if self._stop or not len(search.space.free):
             return []
         found: list[Proposal] = []
+        search.demand, count = demand, demand.count
         with one_thread(), np.errstate(all="ignore"):
             context = search.context(1, salt % 2**64)
             for size in (count, 4 * count + 16):  # the second time, because some were known

@@ -14,7 +14,7 @@ from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search import scaling
 from cartopt_core.search.accuracy import Accuracy
-from cartopt_core.study.results import Kind, Proposal, Recall, Result, gained
+from cartopt_core.study.results import Demand, Kind, Proposal, Recall, Result, gained
 
 GAIN = 10  # tolerances by which a restart must improve on the run before
 DIVERGENT_VALUE = -1e305  # about to overflow,
@@ -31,6 +31,7 @@ class SearchState:
         self.empty_steps = 0  # the latest batches that held no new point
         self.method = method_for(settings)
         self.accuracy = Accuracy()
+        self.demand = Demand(settings.batch_size)  # of the turn or the draw that is under way
 
         self.best = ResultTable.of([], settings)  # one row, once there is a finite value
         self.varied = False  # whether any two results have differed
@@ -105,6 +106,7 @@ class SearchState:
         tolerance, min_radius = self.accuracy.limits(
             self.settings, self.space, self.rank, self.best_x, polish
         )
+        pending = np.reshape(self.demand.pending, (-1, len(self.space.x0)))
         return Context(
             rng=np.random.default_rng([self.settings.seed, self.steps, *stream]),
             restart=self.restart,
@@ -115,6 +117,10 @@ class SearchState:
             steps=self.space.steps(self.best_x),
             min_radius=min_radius,
             tolerance=tolerance,
+            count=self.demand.count,
+            pending=self.space.to_search(self.settings.space.positions(pending) if len(pending) else pending),
+            remaining=self.demand.remaining,
+            space=self.space,
         )
 
     def open(self, batch: Batch) -> list[Proposal]:

@@ -30,6 +30,14 @@ class Result(NamedTuple):
     drawn: Array | None = None  # the proposal's, handed back
 
 
+class Demand(NamedTuple):
+    """What the driver needs of a turn or a draw."""
+
+    count: int  # points
+    pending: Sequence[Array] = ()  # the points that await their results, oldest first
+    remaining: int | None = None  # how many more the budget allows, if the search is to plan for that
+
+
 # The driver's memory, so that no point is evaluated twice. Given keys, it answers for those that it has
 # seen: with the result, or with None if the point was proposed and has no result yet.
 Recall = Callable[[Sequence[bytes]], Mapping[bytes, Result | None]]

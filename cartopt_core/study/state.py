@@ -4,17 +4,20 @@
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from cartopt_core.problem.fields import LARGEST_WHOLE
+from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
-from cartopt_core.study.results import Result, meets, rank
+from cartopt_core.study.results import Demand, Result, meets, rank
 
 Mode = Literal["batch", "stream"]
 Order = Literal["earliest", "latest", "best"]
 
 MOST_DRAWN = 1000  # for one ask in stream mode
+MOST_PENDING = 1000  # the latest points that are out, for which a plan allows
 # The methods remember a few hundred results. Of a longer backlog the engine gets so many in each `Order`.
 MOST_OF_A_BACKLOG = 1000
 
@@ -41,6 +44,11 @@ class StudyState:
     @property
     def streams(self) -> bool:
         return self.mode == "stream"
+
+    @property
+    def plans_each_result(self) -> bool:
+        """Results that come during a turn share the next one, so fast evaluations get fewer turns."""
+        return self.streams and self.settings.method == "adaptive"
 
     # The best result
 
@@ -107,10 +115,19 @@ class StudyState:
             found = [result for order in orders for result in read_fresh(order, MOST_OF_A_BACKLOG)]
         return sorted({result.id: result for result in found}.values(), key=lambda result: result.id)
 
+    def demand(self, read_pending: Callable[[int], Sequence[Array]], count: int | None = None) -> Demand:
+        """For a draw of `count` points, or for a turn. `read_pending` gives up to so many, oldest first."""
+        settings = self.settings
+        if count is None:  # a result has freed a worker
+            size = settings.batch_size
+            count = min(max(self.fresh, 1), size) if self.plans_each_result else size
+        pending = read_pending(MOST_PENDING) if settings.method == "adaptive" else ()
+        return Demand(count, pending, self.affordable(LARGEST_WHOLE) if settings.spends_budget else None)
+
     def count_turn(self, results: int, proposals: int) -> None:
         """The engine has had so many of the fresh results, and made so many proposals."""
         self.fresh -= results
-        self.awaited = max(proposals, self.settings.batch_size)
+        self.awaited = 1 if self.plans_each_result else max(proposals, self.settings.batch_size)
 
     def start_afresh(self) -> None:
         """A new engine will have all the results at the next turn, which is due at once."""
@@ -131,4 +148,5 @@ class StudyState:
 
     def next_draw(self, count: int) -> tuple[int, int]:
         """How many points to draw if `count` are needed, and a number that tells this draw from others."""
-        return max(count, self.settings.batch_size) if self.streams else count, self.handed_out + self.open
+        with_spares = self.streams and not self.plans_each_result
+        return max(count, self.settings.batch_size) if with_spares else count, self.handed_out + self.open

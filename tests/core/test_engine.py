@@ -13,7 +13,7 @@ from cartopt_core.problem.points import key
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search import blas
 from cartopt_core.search.engine import Engine
-from cartopt_core.study.results import Result
+from cartopt_core.study.results import Demand, Result
 from tests.core.driving import box, kink
 
 
@@ -71,7 +71,7 @@ def test_a_draw_is_new_repeatable_and_changes_nothing(method):
     driver.run(2)
     before = driver.stored()
     first, again, other = (
-        [key(p.x) for p in driver.engine.draw(5, driver.recall, salt)] for salt in (1, 1, 2)
+        [key(p.x) for p in driver.engine.draw(Demand(5), driver.recall, salt)] for salt in (1, 1, 2)
     )
     assert first == again != other
     assert len(set(first)) == len(first) > 0 and not driver.recall(first)

@@ -36,6 +36,10 @@ def samples(points, values, own=False):
 
 def context(n, min_radius=DELTA):
     return Context(
+        count=20,
+        pending=np.empty((0, n)),
+        remaining=None,
+        space=None,
         rng=np.random.default_rng(0),
         restart=0,
         start=np.zeros(n),

@@ -18,8 +18,8 @@ class Scout:
     def step(self, search: SearchState, results: ResultTable, recall: Recall) -> list[Proposal] | None:
         if search.has_signal or _effort_spent(search) >= 1:
             return None
-        search.scouted += search.settings.batch_size
-        return self.draw(search, search.context(), search.settings.batch_size)
+        search.scouted += search.demand.count
+        return self.draw(search, search.context(), search.demand.count)
 
     def draw(self, search: SearchState, context: Context, count: int) -> list[Proposal]:
         """Points in boxes around the start: a third in the start box, the rest ever nearer and farther."""
