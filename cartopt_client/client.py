@@ -1,35 +1,14 @@
-"""The HTTP API as Python objects."""
+"""The public `Client` and `Study`: the HTTP API, and the worker on top of it."""
 
-import logging
 import os
 import secrets
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import fields as dataclass_fields
-from numbers import Integral
-from typing import IO, Any, Self
-from urllib.parse import quote
+from collections.abc import Callable
+from typing import Any, Self
 
-from cartopt_client.connection import Connection
 from cartopt_client.errors import RefusedError
-from cartopt_client.evaluation import Point
-from cartopt_client.worker_names import worker_name
-
-Json = dict[str, Any]
-
-STUDIES = "/v1/studies"
-WAIT_SECONDS = 20.0
-_NOT_GIVEN: Any = object()
-_POINT_FIELDS = [field.name for field in dataclass_fields(Point)]
-
-log = logging.getLogger(__name__)
-
-
-class Batch(list[Point]):
-    """The points of one ask. When there are none, `status` says why: "wait" or "finished"."""
-
-    def __init__(self, points: Iterable[Point], status: str) -> None:
-        super().__init__(points)
-        self.status = status
+from cartopt_client.formats import Json
+from cartopt_client.http.connection import Connection
+from cartopt_client.http.study import STUDIES, RemoteStudy, pages
 
 
 class Client:
@@ -67,133 +46,11 @@ class Client:
         return study
 
     def studies(self) -> list[Json]:
-        return list(_pages(self._connection, STUDIES, "studies", {}))
+        return list(pages(self._connection, STUDIES, "studies", {}))
 
 
-class Study:
+class Study(RemoteStudy):
     """One study on a server. Get it from `Client.create_study` or `Client.study`."""
-
-    def __init__(self, connection: Connection, name: str) -> None:
-        self.name = name
-        self._connection = connection
-        self._asked_as: dict[int, str] = {}  # The worker's name for each point that has no value yet.
-        # Dots are escaped too, or the name ".." would climb out of the path.
-        self._path = f"{STUDIES}/{quote(name, safe='', errors='replace').replace('.', '%2E')}"
-
-    def __repr__(self) -> str:
-        return f"<Study {self.name!r} at {self._connection.url}>"
-
-    def read(self) -> Json:
-        """The study as the API gives it: status, best, evaluations, config and so on."""
-        study: Json = self._connection.request("GET", self._path)
-        return study
-
-    def ask(
-        self,
-        count: int | None = None,
-        *,
-        wait: float | None = None,
-        worker: str | None = None,
-        lease_seconds: float | None = None,
-        request_id: str | None = None,
-    ) -> Batch:
-        """Lease up to `count` points. Without `wait`, the batch is empty only if the study has finished."""
-        body = _given(
-            count=count,
-            wait=WAIT_SECONDS if wait is None else wait,
-            # Not a worker's own name: a script may exit, and tell later, so its leases are no orphans.
-            worker=worker or f"{worker_name()}:script",
-            lease_seconds=lease_seconds,
-            request_id=request_id or secrets.token_hex(16),
-        )
-        while True:
-            answer = self._post("ask", body)
-            if answer["status"] != "wait" or wait is not None:
-                points = [as_point(fields, body["worker"]) for fields in answer["points"]]
-                self._asked_as.update((point.id, body["worker"]) for point in points)
-                return Batch(points, answer["status"])
-
-    def tell(
-        self,
-        point: Point | int | Mapping[str, Any] | Iterable[Mapping[str, Any]],
-        value: float | None = _NOT_GIVEN,
-        constraints: Iterable[float] | None = None,
-        *,
-        error: str | None = None,
-        worker: str | None = None,
-    ) -> Json:
-        """Tell one point's result, `tell(point, 0.25)`, or several: `tell([{"id": 7, "value": 0.25}])`."""
-        result = _given(constraints=None if constraints is None else list(constraints), error=error)
-        if value is not _NOT_GIVEN:
-            result["value"] = value
-        if not isinstance(point, Iterable):
-            results = [{"id": _id(point), **result}]
-        elif result:
-            raise TypeError('Tell one point and its value, or a list of results: [{"id": 7, "value": 0.25}].')
-        else:
-            results = [dict(point)] if isinstance(point, Mapping) else [dict(each) for each in point]
-        for each in results:
-            # Without a name, a repeated error would end the lease of the worker that has the point by then.
-            holder = worker or self._holder(point if isinstance(point, Point) else each.get("id"))
-            if holder and not each.get("worker"):
-                each["worker"] = holder
-        answer = self._post("tell", {"results": results})
-        for each in results:
-            if "value" in each and isinstance(each["id"], Integral):
-                self._asked_as.pop(int(each["id"]), None)
-        for warning in answer.get("warnings", ()):
-            log.warning("%s", warning)
-        return answer
-
-    def heartbeat(self, points: Iterable[Point | int], *, worker: str | None = None) -> Json:
-        """Extend the leases of these points: `{extended, lost}`."""
-        return self._post_as_holders("heartbeat", points, worker)
-
-    def release(self, points: Iterable[Point | int], *, worker: str | None = None) -> Json:
-        """Give these points back without using up an attempt: `{released, lost}`."""
-        return self._post_as_holders("release", points, worker)
-
-    def state(self) -> Json:
-        """The training set, reflection and level set from which the open batch was drawn."""
-        state: Json = self._connection.request("GET", f"{self._path}/state")
-        return {key: part if key == "variables" else _with_infinities(part) for key, part in state.items()}
-
-    def points(self, status: str | None = None) -> Iterator[Json]:
-        """Every point, or those of one status, in id order. Pages are fetched as they are needed."""
-        for point in _pages(self._connection, f"{self._path}/points", "points", _given(status=status)):
-            yield point | {key: _with_infinities(point[key]) for key in ("value", "constraints")}
-
-    def observe(self, observations: Iterable[Mapping[str, Any]]) -> Json:
-        """Add known results, each `{x or params, value, constraints?}`: `{added, known, outside, study}`."""
-        return self._post("observations", {"observations": [dict(each) for each in observations]})
-
-    def import_csv(self, data: bytes, columns: Mapping[str, str | int] | None = None) -> Json:
-        """Add known results from the bytes of a CSV file: `{added, known, outside, notes, study}`.
-
-        `columns` maps the study's names to the file's headings, or to column numbers that start at 1.
-        """
-        query = {"column": [f"{name}={heading}" for name, heading in (columns or {}).items()]}
-        answer: Json = self._connection.request("POST", f"{self._path}/observations", data, query)
-        return answer
-
-    def export_csv(self, file: IO[bytes]) -> None:
-        self._connection.download(f"{self._path}/points.csv", file)
-
-    def stop(self) -> Json:
-        return self._post("stop", {})
-
-    def resume(self, *, max_evaluations: int | None = _NOT_GIVEN, target: float | None = _NOT_GIVEN) -> Json:
-        """Go on with a finished study. `None` removes the budget or the target."""
-        changes = {"max_evaluations": max_evaluations, "target": target}
-        return self._post("resume", {key: value for key, value in changes.items() if value is not _NOT_GIVEN})
-
-    def delete(self) -> None:
-        self.read()
-        try:
-            self._connection.request("DELETE", self._path)
-        except RefusedError as error:
-            if error.status != 404:  # It was there just now: an attempt was applied, and its answer lost.
-                raise
 
     def optimize(
         self,
@@ -209,70 +66,7 @@ class Study:
         It gets an array, or keyword arguments if the study has `parameters`, and returns a value
         or `(value, constraints)`.
         """
-        from cartopt_client.worker.optimize import optimize
+        from cartopt_client.worker.optimize import optimize  # It is slow to import.
 
         optimize(self, function, workers, timeout_seconds, on_failure, max_failures)
         return self.read()
-
-    def _holder(self, point: object) -> str | None:
-        """The worker whose lease came with this point, or with this id, if that is known."""
-        if isinstance(point, Point):
-            return vars(point).get("worker") or self._asked_as.get(point.id)
-        return self._asked_as.get(int(point)) if isinstance(point, Integral) else None
-
-    def _post_as_holders(self, action: str, points: Iterable[Point | int], worker: str | None) -> Json:
-        """One request for each worker that these points came to, and the answers' lists joined."""
-        groups: dict[str | None, list[int]] = {}
-        for point in points:
-            groups.setdefault(worker or self._holder(point), []).append(_id(point))
-        answers = [
-            self._post(action, _given(ids=ids, worker=holder))
-            for holder, ids in (groups or {worker: []}).items()
-        ]
-        return {key: sorted(id for answer in answers for id in answer[key]) for key in answers[0]}
-
-    def _post(self, action: str, body: Json | bytes) -> Json:
-        answer: Json = self._connection.request("POST", f"{self._path}/{action}", body)
-        return answer
-
-
-def without_retries(study: Study) -> Study:
-    """For the worker, which has more to do in an outage than to wait."""
-    return Study(study._connection.without_retries(), study.name)
-
-
-def listed_point(study: Study, point_id: int) -> Json | None:
-    query = {"after": point_id - 1, "limit": 1}
-    points: list[Json] = study._connection.request("GET", f"{study._path}/points", query=query)["points"]
-    return points[0] if points and points[0]["id"] == point_id else None
-
-
-def as_point(fields: Mapping[str, Any], worker: str | None = None) -> Point:
-    """A point from an answer, which may hold fields that a later release has added."""
-    return Point(**{name: fields[name] for name in _POINT_FIELDS if name in fields}, worker=worker)
-
-
-def _id(point: Point | int) -> int:
-    return point.id if isinstance(point, Point) else point
-
-
-def _given(**fields: Any) -> Json:
-    return {key: value for key, value in fields.items() if value is not None}
-
-
-def _pages(connection: Connection, path: str, key: str, query: Json) -> Iterator[Json]:
-    while True:
-        page = connection.request("GET", path, query=query)
-        yield from page[key]
-        if page["next"] is None:
-            return
-        query = query | {"after": page["next"]}
-
-
-def _with_infinities(value: Any) -> Any:
-    """Strict JSON spells an infinite number as a string."""
-    if isinstance(value, dict):
-        return {key: _with_infinities(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_with_infinities(each) for each in value]
-    return float(value) if value in ("Infinity", "-Infinity") else value

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import InitVar, dataclass, field
-from numbers import Real
+from numbers import Integral, Real
 
 from cartopt_client.errors import CartoptError
 
@@ -51,6 +51,23 @@ class Outcome:
 
 
 Objective = Callable[[Point], Outcome]
+Loader = Callable[[], Objective]
+
+
+@dataclass(frozen=True)
+class FailurePolicy:
+    on_failure: str = "infeasible"
+    max_failures: int = 10
+
+    def __post_init__(self) -> None:
+        if self.on_failure not in ("infeasible", "retry"):
+            raise SetupError(f'on_failure must be "infeasible" or "retry", not {self.on_failure!r}.')
+        check_count("max_failures", self.max_failures)
+
+
+def check_count(name: str, count: object) -> None:
+    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
+        raise SetupError(f"{name} must be a whole number, 1 or more, not {count!r}.")
 
 
 def check_timeout(seconds: object) -> None:

@@ -11,7 +11,7 @@ OURS = [
     __name__,
     "app.cli.serve",
     "app.cli.worker",
-    "cartopt_client.command",
+    "cartopt_client.objectives.table",
     "cartopt_core.methods.adaptive",
 ]
 LIBRARIES = ["alembic.command", "alembic.config", "httpcore", "psycopg", "sklearn.tree"]

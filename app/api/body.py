@@ -14,8 +14,8 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
 from app.studies.errors import Invalid, TooLarge
-from cartopt_client.numbers import parse_number
-from cartopt_client.text import decode
+from cartopt_client.formats.numbers import parse_number
+from cartopt_client.formats.text import decode
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)

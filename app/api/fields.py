@@ -11,7 +11,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
-from cartopt_client.numbers import parse_number
+from cartopt_client.formats.numbers import parse_number
 from cartopt_core.problem.fields import LARGEST_WHOLE
 from cartopt_core.problem.outputs import Output, ResultError, read_outputs
 

@@ -30,7 +30,7 @@ from app.studies.observations import Observation
 from app.studies.study import NAME
 from app.studies.tell import Told
 from app.studies.told_point import ToldPoint
-from cartopt_client.escapes import without_escapes
+from cartopt_client.formats.escapes import without_escapes
 from cartopt_core.problem.parameters import MOST_VARIABLES
 from cartopt_core.problem.settings import MOST_CONSTRAINTS
 

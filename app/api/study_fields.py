@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, create_model
 
 from app.api.fields import BOXED, UNBOXED, Fields, Finite, Flag, Text, Value, Whole, at_most, unboxed
 from app.studies import config
-from cartopt_client.numbers import parse_number
+from cartopt_client.formats.numbers import parse_number
 from cartopt_core.problem import fields, parameters
 
 _TYPES: dict[fields.JsonType, Any] = {

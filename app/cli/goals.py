@@ -3,7 +3,7 @@
 import logging
 
 from cartopt_client import RefusedError, Study
-from cartopt_client.client import Json
+from cartopt_client.formats import Json
 
 GOALS = ("max_evaluations", "target")
 

@@ -7,8 +7,9 @@ from functools import partial
 from app.cli.goals import GOALS, update_goals
 from app.cli.naming import choose_run
 from cartopt_client import CartoptError, Client, RefusedError, Study
-from cartopt_client.client import Json
-from cartopt_client.study_file import Evaluation, StudyFile
+from cartopt_client.formats import Json
+from cartopt_client.formats.study_file import StudyFile
+from cartopt_client.objectives.loading import Evaluation, evaluation_of
 from cartopt_client.worker.leases import release_orphans
 from cartopt_client.worker.link import identity
 from cartopt_client.worker.spool import Spool
@@ -30,7 +31,7 @@ def join(client: Client, file: StudyFile, *, fresh: bool, is_whole: bool) -> tup
             raise CartoptError(f"{file.path}: there is no study {name} yet, so give x0 or parameters.")
         fields |= {key: earlier["config"][key] for key in ("x0", "parameters") if earlier["config"][key]}
         fields.setdefault("constraints", earlier["config"]["constraints"])
-    evaluation = file.evaluation(name, fields)
+    evaluation = evaluation_of(file, name, fields)
     if evaluation.constraints:
         fields["constraints"] = evaluation.constraints
     if not earlier and file.observations:

@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if not _is_for_the_user(error):
             raise
-        from cartopt_client.escapes import for_display
+        from cartopt_client.formats.escapes import for_display
 
         print(for_display(f"cartopt: {error}"), file=sys.stderr)
         return 1

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from cartopt_client import CartoptError, Client, Study
-from cartopt_client.client import Json
+from cartopt_client.formats import Json
 
 # Unlike "filter-2", this is not a name that another study file is likely to have.
 NUMBERED = "{:.88}.run-{}"
@@ -41,7 +41,7 @@ def find_study(client: Client, word: str) -> Study:
 
 
 def _name_in_file(studies: list[Json], path: Path) -> str:
-    from cartopt_client.study_file import read_study_file  # It is slow to import.
+    from cartopt_client.formats.study_file import read_study_file  # It is slow to import.
 
     name, found = choose_run(studies, base := read_study_file(path).name)
     if not found:

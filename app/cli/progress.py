@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from tqdm import tqdm
 
 from cartopt_client import Point
-from cartopt_client.client import Json
-from cartopt_client.escapes import for_display
+from cartopt_client.formats import Json
+from cartopt_client.formats.escapes import for_display
 from cartopt_client.worker.coordinator import Watcher
 
 # In a log file the lines come ever more rarely, so that a month's run stays readable.

@@ -10,7 +10,7 @@ from app.cli.progress import plain_messages
 from app.cli.summary import print_study
 from app.cli.worker import work_on
 from cartopt_client import Client
-from cartopt_client.study_file import read_study_file
+from cartopt_client.formats.study_file import read_study_file
 
 
 def run(args: Namespace) -> int:

@@ -16,9 +16,9 @@ from app.cli.goals import GOALS
 from app.cli.naming import find_study
 from app.cli.progress import plain_messages
 from cartopt_client import CartoptError, Client, RefusedError, Study
-from cartopt_client.client import Json
-from cartopt_client.escapes import for_display
-from cartopt_client.numbers import parse_number
+from cartopt_client.formats import Json
+from cartopt_client.formats.escapes import for_display
+from cartopt_client.formats.numbers import parse_number
 
 
 def list_studies(args: Namespace) -> None:

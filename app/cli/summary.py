@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from app.bounds import bound_at
-from cartopt_client.client import Json
+from cartopt_client.formats import Json
 
 
 def describe(study: Json) -> str:

@@ -13,8 +13,9 @@ from app.cli.joining import join
 from app.cli.progress import Progress, plain_messages
 from app.cli.summary import print_study
 from cartopt_client import CartoptError, Client, RefusedError, UnavailableError
-from cartopt_client.client import Json
-from cartopt_client.study_file import Evaluation, StudyFile, read_study_file
+from cartopt_client.formats import Json
+from cartopt_client.formats.study_file import StudyFile, read_study_file
+from cartopt_client.objectives.loading import Evaluation
 from cartopt_client.worker.coordinator import Coordinator
 from cartopt_client.worker.interruption import Interrupted
 from cartopt_client.worker.pool import Pool, ProcessPool

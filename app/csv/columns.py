@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from app.csv.exporting import as_text, constraint_columns
 from app.csv.status import STATUS_COLUMNS
 from app.studies.errors import Invalid
-from cartopt_client.text import quoted
+from cartopt_client.formats.text import quoted
 from cartopt_core.problem.settings import Settings
 
 Places = dict[str, list[int]]  # for each name that was found, the columns that may hold it

@@ -9,7 +9,7 @@ from app.csv.columns import Columns, Places, shortened
 from app.csv.numbers import read_cell
 from app.csv.records import first_record, lines_of
 from app.studies.errors import Invalid, TooLarge
-from cartopt_client.text import quoted
+from cartopt_client.formats.text import quoted
 
 # Spaces are tried last, since a title such as "value against depth" would pass for a header.
 SEPARATORS = ((",", ";", "\t"), (" ",))

@@ -16,7 +16,7 @@ from app.csv.records import Row
 from app.csv.table import Table, Tally
 from app.studies.errors import Invalid, TooLarge
 from app.studies.observations import Observation
-from cartopt_client.text import decode, quoted
+from cartopt_client.formats.text import decode, quoted
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
 

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.studies.errors import Invalid
-from cartopt_client.numbers import parse_number
-from cartopt_client.text import quoted
+from cartopt_client.formats.numbers import parse_number
+from cartopt_client.formats.text import quoted
 from cartopt_core.problem.points import Array
 
 NOT_AVAILABLE = frozenset({"n/a", "#n/a"})

@@ -11,7 +11,7 @@ from app.csv.header import COMMENT, MAX_TITLE_LINES, Header
 from app.csv.numbers import read_cell
 from app.csv.records import Row, first_record, lines_of, records
 from app.studies.errors import Invalid
-from cartopt_client.text import quoted
+from cartopt_client.formats.text import quoted
 
 MAX_NOTES = 30
 MAX_UNIT_ROWS = 2  # descriptions, then units

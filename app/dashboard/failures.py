@@ -8,7 +8,7 @@ from app.dashboard.wording import exact
 from app.studies import activity
 from app.studies.activity import Lease
 from app.studies.study import StoredStudy
-from cartopt_client.escapes import for_display
+from cartopt_client.formats.escapes import for_display
 
 LATEST = 50
 MOST_KINDS = 10

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from app.studies.errors import Invalid
-from cartopt_client.numbers import parse_number
+from cartopt_client.formats.numbers import parse_number
 from cartopt_core.problem.fields import SettingsError
 from cartopt_core.problem.parameters import TextChoice
 from cartopt_core.problem.points import Array

@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 
 from app.studies import evaluations
 from app.studies.study import StoredStudy
-from cartopt_client.numbers import parse_number
+from cartopt_client.formats.numbers import parse_number
 from cartopt_core.problem.parameters import TextChoice
 
 MOST_WARNINGS = 10

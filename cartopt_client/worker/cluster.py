@@ -15,8 +15,8 @@ from uuid import uuid4
 import distributed
 
 from cartopt_client.errors import CartoptError
-from cartopt_client.evaluation import Outcome, Point
-from cartopt_client.worker.pool import SHUTDOWN_SECONDS, Loader, pickled, stems_from_shutdown
+from cartopt_client.evaluation import Loader, Outcome, Point
+from cartopt_client.worker.pool import SHUTDOWN_SECONDS, pickled, stems_from_shutdown
 from cartopt_client.worker.process import EvaluationProcess
 from cartopt_client.worker.reaper import Reaper
 

@@ -16,17 +16,18 @@ from queue import Empty, SimpleQueue
 from typing import TypeVar
 from uuid import uuid4
 
-from cartopt_client.client import WAIT_SECONDS, Batch, Json, Study
-from cartopt_client.evaluation import Note, Outcome, Point, SetupError
+from cartopt_client.evaluation import FailurePolicy, Note, Outcome, Point, SetupError
+from cartopt_client.formats import Json
+from cartopt_client.http.study import WAIT_SECONDS, Batch, RemoteStudy
+from cartopt_client.http.worker_names import worker_name
 from cartopt_client.worker.courier import Courier
 from cartopt_client.worker.interruption import Interrupted, catching_signals
 from cartopt_client.worker.leases import release_orphans
 from cartopt_client.worker.link import LEASE_SECONDS, Link, identity
-from cartopt_client.worker.policy import FailurePolicy, fault, success
 from cartopt_client.worker.pool import Pool
 from cartopt_client.worker.probation import Probation, seek_control
+from cartopt_client.worker.results import failure, fault, success
 from cartopt_client.worker.spool import Spool
-from cartopt_client.worker_names import worker_name
 
 T = TypeVar("T")
 
@@ -53,7 +54,7 @@ class Watcher:
 class Coordinator:
     """Works on a study with the evaluations of `pool`, and keeps undelivered results under `folder`."""
 
-    def __init__(self, study: Study, policy: FailurePolicy, folder: Path, watcher: Watcher) -> None:
+    def __init__(self, study: RemoteStudy, policy: FailurePolicy, folder: Path, watcher: Watcher) -> None:
         current = study.read()
         if current["leased"]:
             release_orphans(study)
@@ -130,7 +131,7 @@ class Coordinator:
         if self._asker or free <= 0 or not self._wants_points or self._courier.has_backlog:
             return
         ask = partial(
-            Study.ask,
+            RemoteStudy.ask,
             count=free,
             # On probation the worker has to learn soon that there is nothing else to try.
             wait=WAIT_SECONDS if self._probation.passed else 0 if self._holds_only_failures else 1,
@@ -233,7 +234,7 @@ class Coordinator:
 
     def _failed(self, point: Point, error: str) -> None:
         if self._probation.passed:
-            self._courier.send(self._policy.result(point.id, error), point.params)
+            self._courier.send(failure(point.id, error, self._policy), point.params)
         else:
             self._probation.hold(point, error)
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from cartopt_client.client import Json, Study, listed_point
 from cartopt_client.errors import RefusedError, UnavailableError
+from cartopt_client.formats import Json
+from cartopt_client.http.study import RemoteStudy, listed_point
 from cartopt_client.worker.link import Link
 from cartopt_client.worker.spool import Spool
 
@@ -134,7 +135,7 @@ class Courier:
                     with suppress(OSError):
                         parcel.path.unlink()
 
-    def _tell(self, parcels: list[_Parcel], study: Study) -> Json:
+    def _tell(self, parcels: list[_Parcel], study: RemoteStudy) -> Json:
         for parcel in parcels:
             if time.monotonic() - parcel.began > RESTORE_SECONDS:
                 point = listed_point(study, parcel.result["id"])

@@ -2,15 +2,15 @@
 
 from itertools import islice
 
-from cartopt_client.client import Study
+from cartopt_client.http.study import RemoteStudy
+from cartopt_client.http.worker_names import local_pid
 from cartopt_client.worker.reaper import is_alive
-from cartopt_client.worker_names import local_pid
 
 # With thousands of workers, each must not read the leases of all the others.
 LEASES_TO_INSPECT = 1000
 
 
-def release_orphans(study: Study) -> None:
+def release_orphans(study: RemoteStudy) -> None:
     """Free the points of dead workers on this machine, so that a restart need not wait for their leases."""
     orphans: dict[str, list[int]] = {}
     for point in islice(study.points("leased"), LEASES_TO_INSPECT):

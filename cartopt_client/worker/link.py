@@ -7,9 +7,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from cartopt_client.client import Json, Study, without_retries
-from cartopt_client.connection import pauses
 from cartopt_client.errors import CartoptError, RefusedError, UnavailableError
+from cartopt_client.formats import Json
+from cartopt_client.http.connection import pauses
+from cartopt_client.http.study import RemoteStudy, without_retries
 
 T = TypeVar("T")
 
@@ -29,7 +30,7 @@ def identity(study: Json) -> Json:
 class Link:
     """Safe to share between threads."""
 
-    def __init__(self, study: Study, current: Json, worker: str) -> None:
+    def __init__(self, study: RemoteStudy, current: Json, worker: str) -> None:
         self._study = without_retries(study)
         self._identity = identity(current)
         self._trusted_until = 0.0
@@ -54,7 +55,7 @@ class Link:
 
         threading.Thread(target=renew, name="cartopt-leases", daemon=True).start()
 
-    def call(self, request: Callable[[Study], T]) -> T:
+    def call(self, request: Callable[[RemoteStudy], T]) -> T:
         """Repeat `request` until it is answered or, once `closing` is set, has failed one last time."""
 
         def attempt() -> T:
@@ -71,7 +72,7 @@ class Link:
         return self._repeat(attempt)
 
     def read(self) -> Json:
-        return self._check(self.call(Study.read))
+        return self._check(self.call(RemoteStudy.read))
 
     def _renew(self) -> None:
         """This needs no check of the study: in another one, this worker's name holds no lease."""

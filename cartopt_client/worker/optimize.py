@@ -6,17 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cartopt_client.client import Study
-from cartopt_client.evaluation import check_timeout
-from cartopt_client.function import Function
+from cartopt_client.evaluation import FailurePolicy, check_count, check_timeout
+from cartopt_client.http.study import RemoteStudy
+from cartopt_client.objectives.function import Function
 from cartopt_client.worker.coordinator import Coordinator, Watcher
 from cartopt_client.worker.interruption import Interrupted
-from cartopt_client.worker.policy import FailurePolicy, check_count
 from cartopt_client.worker.pool import ProcessPool
 
 
 def optimize(
-    study: Study,
+    study: RemoteStudy,
     function: Callable[..., Any],
     workers: int,
     timeout: float | None,

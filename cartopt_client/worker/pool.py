@@ -3,16 +3,13 @@
 import math
 import re
 import threading
-from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Protocol
 
-from cartopt_client.evaluation import Objective, Outcome, Point, SetupError
+from cartopt_client.evaluation import Loader, Outcome, Point, SetupError
 from cartopt_client.worker import pickling
 from cartopt_client.worker.process import EvaluationProcess
 from cartopt_client.worker.reaper import Reaper
-
-Loader = Callable[[], Objective]
 
 # A batch system or a shutdown signals every process of a job, in no set order. An evaluation that dies
 # of that has not failed, so its report waits this long for the coordinator's own signal to arrive.

@@ -8,8 +8,8 @@ The worker then gives them back and looks for proof elsewhere. It evaluates a po
 a value, as a control. If there is none, it waits while other workers might find one, and otherwise stops.
 """
 
-from cartopt_client.client import as_point
 from cartopt_client.evaluation import Point, SetupError
+from cartopt_client.http.study import as_point
 from cartopt_client.worker.link import Link
 
 POLL_SECONDS = 1.0

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from uuid import uuid4
 
-from cartopt_client.client import Json
+from cartopt_client.formats import Json
 
 VERSION = 1
 

@@ -19,7 +19,9 @@ def test_public_names():
 
 
 def test_an_evaluation_process_imports_nothing_heavy():
-    program = "import sys, cartopt_client.worker.evaluator, cartopt_client.function; print(*sys.modules)"
+    program = (
+        "import sys, cartopt_client.worker.evaluator, cartopt_client.objectives.function; print(*sys.modules)"
+    )
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"httpx", "numpy", "psutil", "app"} & set(modules)
 

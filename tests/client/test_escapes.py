@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from app.cli.main import main
-from cartopt_client.escapes import for_display
+from cartopt_client.formats.escapes import for_display
 
 COLOURED = "\x1b[1;31mno\x1b[0m \x1b]0;title\amesh"
 

@@ -7,9 +7,9 @@ import pytest
 
 from cartopt_client import Point, SetupError
 from cartopt_client.evaluation import Outcome
-from cartopt_client.function import Function, FunctionSource
-from cartopt_client.worker.policy import fault
+from cartopt_client.objectives.function import Function, FunctionSource
 from cartopt_client.worker.pool import pickled
+from cartopt_client.worker.results import fault
 
 POINT = Point(1, [0.5, 3], {"width": 0.5, "stages": 3})
 

@@ -12,9 +12,9 @@ from dataclasses import asdict, replace
 import pytest
 
 from cartopt_client import Client, Point, Study
+from cartopt_client.http.worker_names import worker_name
 from cartopt_client.worker.leases import release_orphans
 from cartopt_client.worker.link import Link
-from cartopt_client.worker_names import worker_name
 
 
 def holders(study):

@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from cartopt_client import Client
-from cartopt_client.study_file import read_study_file
+from cartopt_client.formats.study_file import read_study_file
 from tests.client.project import true_value
 from tests.processes import wait_until
 

@@ -12,7 +12,7 @@ import httpx
 import pytest
 
 from cartopt_client import CartoptError, Client, UnavailableError
-from cartopt_client.proxies import proxy_for
+from cartopt_client.http.proxies import proxy_for
 
 ANSWER = b'HTTP/1.0 200 OK\r\n\r\n{"studies": [], "next": null}'
 

@@ -19,7 +19,7 @@ import pytest
 from app.cli import progress
 from app.cli.joining import join
 from cartopt_client import CartoptError, Point
-from cartopt_client.study_file import read_study_file
+from cartopt_client.formats.study_file import read_study_file
 from cartopt_client.worker.link import identity
 from cartopt_client.worker.spool import Spool
 from tests.processes import CARTOPT, wait_until

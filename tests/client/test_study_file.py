@@ -1,7 +1,7 @@
 import pytest
 
 from cartopt_client import Point, SetupError
-from cartopt_client.study_file import PARAMETER_KEYS, STUDY_KEYS, read_study_file
+from cartopt_client.formats.study_file import PARAMETER_KEYS, STUDY_KEYS, read_study_file
 
 FILE = """# Größe in µm
 direction = "maximize"
@@ -78,7 +78,7 @@ def test_a_mistake_is_named(tmp_path, content, message):
 
 def test_a_placeholder_matches_however_its_accent_is_stored(tmp_path):
     file = read(tmp_path, FILE.replace('function = "model.py:loss"', 'command = "echo {Gro\u0308ße}"'))
-    assert file.evaluation(file.name, file.fields).load()(Point(1, [1.5], {"Größe": 1.5})).value == 1.5
+    assert evaluation_of(file, file.name, file.fields).load()(Point(1, [1.5], {"Größe": 1.5})).value == 1.5
 
 
 def test_any_file_name_gives_a_study_name_of_its_own(tmp_path, client):

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from app.cli.main import main
-from cartopt_client.command import from_table
+from cartopt_client.objectives.table import from_table
 
 
 @pytest.fixture(scope="session")

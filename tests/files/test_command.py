@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from cartopt_client.command import process
 from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.objectives.command import process
 from cartopt_client.worker.reaper import is_alive
 from tests.processes import wait_until
 

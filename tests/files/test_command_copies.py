@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from cartopt_client.command import process, words
 from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.objectives.command import process, words
 
 POINT = Point(7, [0.5], {"u": 0.5})
 SCRIPT = '#!/bin/sh\ncd "${1:-${0%/*}}" && cp system/inlet log && cp log result && cat log\n'

@@ -4,8 +4,8 @@ import tracemalloc
 
 import pytest
 
-from cartopt_client.command.logs import BLOCK
-from cartopt_client.command.output import LastLine, LastMatch
+from cartopt_client.objectives.command.logs import BLOCK
+from cartopt_client.objectives.command.output import LastLine, LastMatch
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from cartopt_client.command.placeholders import Filler
 from cartopt_client.evaluation import Outcome, Point
+from cartopt_client.objectives.command.placeholders import Filler
 
 
 def filler(**params):

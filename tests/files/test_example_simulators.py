@@ -10,8 +10,8 @@ import tomllib
 import numpy as np
 import pytest
 
-from cartopt_client.command import from_table
 from cartopt_client.evaluation import Point
+from cartopt_client.objectives.table import from_table
 from tests.processes import CARTOPT, clean_environment
 
 

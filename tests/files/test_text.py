@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cartopt_client.numbers import parse_number
-from cartopt_client.text import decode
+from cartopt_client.formats.numbers import parse_number
+from cartopt_client.formats.text import decode
 
 TEXT = "größe = 4,7 µF – “gut”\r\n"
 

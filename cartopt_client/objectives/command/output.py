@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from cartopt_client.command import groups, logs
-from cartopt_client.command.roles import Role, outcome_of
 from cartopt_client.evaluation import Note, Outcome
-from cartopt_client.numbers import is_scale_factor, parse_number, parse_scaled, suffix_of
-from cartopt_client.text import quoted
+from cartopt_client.formats.numbers import is_scale_factor, parse_number, parse_scaled, suffix_of
+from cartopt_client.formats.text import quoted
+from cartopt_client.objectives.command import groups, logs
+from cartopt_client.objectives.command.roles import Role, outcome_of
 
 RULE_WIDTH = 30  # so many asterisks are a ruled line, not a Fortran field that overflowed
 

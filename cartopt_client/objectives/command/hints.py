@@ -7,8 +7,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from cartopt_client.command.copies import Copies, beside
-from cartopt_client.command.words import full_paths
+from cartopt_client.objectives.command.copies import Copies, beside
+from cartopt_client.objectives.command.words import full_paths
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from typing import IO, Any
 import httpx
 
 from cartopt_client.errors import CartoptError, RefusedError, UnavailableError
-from cartopt_client.proxies import errors_of, proxy_for
+from cartopt_client.http.proxies import errors_of, proxy_for
 
 # After an outage the server spares running leases for ten seconds, so a pause must stay well below that.
 LONGEST_PAUSE = 4.0

@@ -3,7 +3,6 @@
 import difflib
 import hashlib
 import re
-import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,14 +12,10 @@ from typing import Any
 
 import tomli  # Reads TOML 1.1, which tomllib does only from Python 3.15.
 
-from cartopt_client import text
-from cartopt_client.client import Json
 from cartopt_client.errors import CartoptError
-from cartopt_client.evaluation import SetupError, check_timeout
-from cartopt_client.function import FunctionSource
-from cartopt_client.numbers import parse_number
-from cartopt_client.worker.policy import FailurePolicy
-from cartopt_client.worker.pool import Loader
+from cartopt_client.evaluation import FailurePolicy, SetupError, check_timeout
+from cartopt_client.formats import Json, text
+from cartopt_client.formats.numbers import parse_number
 
 STUDY_KEYS = (
     *("name", "x0", "parameters", "radius", "direction", "constraints", "observations"),
@@ -52,15 +47,6 @@ SYNTAX_HINTS = {
 
 
 @dataclass(frozen=True)
-class Evaluation:
-    """How the points are evaluated. A command watches its own time, so it has no `timeout` here."""
-
-    load: Loader
-    timeout: float | None
-    constraints: int | None
-
-
-@dataclass(frozen=True)
 class StudyFile:
     path: Path
     name: str
@@ -74,23 +60,6 @@ class StudyFile:
     @property
     def folder(self) -> Path:
         return self.path.absolute().parent
-
-    def evaluation(self, study: str, fields: Json) -> Evaluation:
-        """For the study of this name and these fields."""
-        parameters = fields.get("parameters")
-        try:
-            if "function" in self.objective:
-                source = FunctionSource.find(self.objective["function"], self.folder, named=bool(parameters))
-                return Evaluation(source.load, self.objective.get("timeout_seconds"), None)
-            from cartopt_client.command import from_table
-
-            table = {key: value for key, value in self.objective.items() if key not in POLICY_KEYS}
-            names = _variables(fields)
-            table["command"] = _spelled_as(names, table["command"])
-            command = from_table(table, self.folder, study, names, fields.get("constraints"))
-        except SetupError as error:
-            raise SetupError(f"{self.path}: {error}") from None
-        return Evaluation(lambda: command, None, command.constraints)
 
 
 def read_study_file(path: Path) -> StudyFile:
@@ -262,20 +231,3 @@ def _default_name(path: Path) -> str:
         return name
     # Dropping letters must not give two files one study.
     return f"{name[:90] or 'study'}-{hashlib.sha256(path.stem.encode(errors='replace')).hexdigest()[:6]}"
-
-
-def _variables(fields: Json) -> list[str]:
-    if fields.get("parameters"):
-        return [parameter["name"] for parameter in fields["parameters"]]
-    x0 = fields.get("x0")
-    return [f"x{number + 1}" for number in range(len(x0) if isinstance(x0, list) else 1)]
-
-
-def _spelled_as(names: list[str], command: Any) -> Any:
-    """An accent may be part of its letter in a parameter's name and apart from it in the command."""
-    if isinstance(command, list):
-        return [_spelled_as(names, word) for word in command]
-    for name in names if isinstance(command, str) else ():
-        for form in ("NFC", "NFD"):
-            command = command.replace(f"{{{unicodedata.normalize(form, name)}}}", f"{{{name}}}")
-    return command

@@ -7,12 +7,12 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cartopt_client.command import logs
-from cartopt_client.command.output import LastLine, NoResult
-from cartopt_client.command.roles import Reader, Role, outcome_of
 from cartopt_client.evaluation import Note, Outcome
-from cartopt_client.numbers import parse_number
-from cartopt_client.text import quoted
+from cartopt_client.formats.numbers import parse_number
+from cartopt_client.formats.text import quoted
+from cartopt_client.objectives.command import logs
+from cartopt_client.objectives.command.output import LastLine, NoResult
+from cartopt_client.objectives.command.roles import Reader, Role, outcome_of
 
 # The words of BB_OUTPUT_TYPE. F is NOMAD 3's.
 _ROLES: dict[str, Role] = {

@@ -2,34 +2,17 @@
 
 import json
 import math
-from dataclasses import dataclass
-from numbers import Integral
 
-from cartopt_client.client import Json
-from cartopt_client.escapes import for_display
-from cartopt_client.evaluation import Outcome, SetupError
+from cartopt_client.evaluation import FailurePolicy, Outcome
+from cartopt_client.formats import Json
+from cartopt_client.formats.escapes import for_display
 
 LONGEST_ERROR = 4000
 
 
-@dataclass(frozen=True)
-class FailurePolicy:
-    on_failure: str = "infeasible"
-    max_failures: int = 10
-
-    def __post_init__(self) -> None:
-        if self.on_failure not in ("infeasible", "retry"):
-            raise SetupError(f'on_failure must be "infeasible" or "retry", not {self.on_failure!r}.')
-        check_count("max_failures", self.max_failures)
-
-    def result(self, point: int, error: str) -> Json:
-        text = error[:LONGEST_ERROR].encode(errors="replace").decode()
-        return {"id": point, "error": text} | ({} if self.on_failure == "retry" else {"value": None})
-
-
-def check_count(name: str, count: object) -> None:
-    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
-        raise SetupError(f"{name} must be a whole number, 1 or more, not {count!r}.")
+def failure(point: int, error: str, policy: FailurePolicy) -> Json:
+    text = error[:LONGEST_ERROR].encode(errors="replace").decode()
+    return {"id": point, "error": text} | ({} if policy.on_failure == "retry" else {"value": None})
 
 
 def fault(outcome: Outcome, config: Json) -> str | None:

@@ -9,13 +9,13 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cartopt_client.command import hints, process
-from cartopt_client.command.copies import Copies
-from cartopt_client.command.logs import last_lines
-from cartopt_client.command.placeholders import Filler, TooWide
-from cartopt_client.command.roles import Reader
-from cartopt_client.command.words import RUN_FOLDER
 from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.objectives.command import hints, process
+from cartopt_client.objectives.command.copies import Copies
+from cartopt_client.objectives.command.logs import last_lines
+from cartopt_client.objectives.command.placeholders import Filler, TooWide
+from cartopt_client.objectives.command.roles import Reader
+from cartopt_client.objectives.command.words import RUN_FOLDER
 
 POINT_FILE, COMMAND_FILE, STDOUT, STDERR = (
     f"cartopt-{name}.txt" for name in ("point", "command", "out", "err")

@@ -8,13 +8,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cartopt_client.command import groups, hints, nomad, placeholders, words
-from cartopt_client.command.copies import Copies, Template, beside, real
-from cartopt_client.command.objective import Command
-from cartopt_client.command.output import LastLine, LastMatch
-from cartopt_client.command.roles import Reader, Role
 from cartopt_client.evaluation import SetupError, check_timeout
-from cartopt_client.text import LINE_END, decode
+from cartopt_client.formats.text import LINE_END, decode
+from cartopt_client.objectives.command import groups, hints, placeholders, words
+from cartopt_client.objectives.command.copies import Copies, Template, beside, real
+from cartopt_client.objectives.command.objective import Command
+from cartopt_client.objectives.command.output import LastLine, LastMatch
+from cartopt_client.objectives.command.roles import Reader, Role
+from cartopt_client.objectives.protocols import nomad
 
 log = logging.getLogger(__name__)
 

@@ -2,10 +2,10 @@
 
 import re
 
-from cartopt_client.command.roles import Role
 from cartopt_client.evaluation import Note
-from cartopt_client.numbers import is_scale_factor
-from cartopt_client.text import quoted
+from cartopt_client.formats.numbers import is_scale_factor
+from cartopt_client.formats.text import quoted
+from cartopt_client.objectives.command.roles import Role
 
 _DIGITS = "0123456789."
 _NUMBER_BEGAN = re.compile(

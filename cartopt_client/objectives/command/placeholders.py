@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from cartopt_client.evaluation import Point, SetupError
-from cartopt_client.numbers import without_exponent
+from cartopt_client.formats.numbers import without_exponent
 
 log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
-from cartopt_client.escapes import for_display, without_escapes
-from cartopt_client.text import encoding_of
+from cartopt_client.formats.escapes import for_display, without_escapes
+from cartopt_client.formats.text import encoding_of
 
 BLOCK = 2**20
 OVERLAP = 2**16  # the longest match of several lines that is sure to be found

@@ -7,10 +7,10 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from cartopt_client.command import process
-from cartopt_client.command.copies import Copies, beside, real
-from cartopt_client.command.placeholders import PLACEHOLDER, parts
 from cartopt_client.evaluation import SetupError
+from cartopt_client.objectives.command import process
+from cartopt_client.objectives.command.copies import Copies, beside, real
+from cartopt_client.objectives.command.placeholders import PLACEHOLDER, parts
 
 # Stands for the folder where the command runs, which is known only then. No word can hold this character.
 RUN_FOLDER = "\0"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal, Protocol
 
 from cartopt_client.evaluation import Note, Outcome
-from cartopt_client.text import quoted
+from cartopt_client.formats.text import quoted
 
 Role = Literal["value", "constraint", "ignore"]
 

@@ -4,7 +4,7 @@ import math
 import re
 from decimal import Decimal
 
-from cartopt_client.text import quoted
+from cartopt_client.formats.text import quoted
 
 _DECIMAL = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 _PLAIN = re.compile(rf"{_DECIMAL}(?:[eE][+-]?[0-9]+)?")

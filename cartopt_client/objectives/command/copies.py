@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from cartopt_client.command.placeholders import Filler
+from cartopt_client.objectives.command.placeholders import Filler
 
 
 class Template(NamedTuple):

@@ -1,0 +1,1 @@
+"""The ways to evaluate a point: a Python function, or a command."""

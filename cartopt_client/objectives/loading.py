@@ -1,0 +1,53 @@
+"""From a study file to the objective that evaluation processes load."""
+
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from cartopt_client.evaluation import Loader, SetupError
+from cartopt_client.formats import Json
+from cartopt_client.formats.study_file import POLICY_KEYS, StudyFile
+from cartopt_client.objectives.function import FunctionSource
+from cartopt_client.objectives.table import from_table
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """How the points are evaluated. A command watches its own time, so it has no `timeout` here."""
+
+    load: Loader
+    timeout: float | None
+    constraints: int | None
+
+
+def evaluation_of(file: StudyFile, study: str, fields: Json) -> Evaluation:
+    """For the study of this name and these fields."""
+    parameters = fields.get("parameters")
+    try:
+        if "function" in file.objective:
+            source = FunctionSource.find(file.objective["function"], file.folder, named=bool(parameters))
+            return Evaluation(source.load, file.objective.get("timeout_seconds"), None)
+        table = {key: value for key, value in file.objective.items() if key not in POLICY_KEYS}
+        names = _variables(fields)
+        table["command"] = _spelled_as(names, table["command"])
+        command = from_table(table, file.folder, study, names, fields.get("constraints"))
+    except SetupError as error:
+        raise SetupError(f"{file.path}: {error}") from None
+    return Evaluation(lambda: command, None, command.constraints)
+
+
+def _variables(fields: Json) -> list[str]:
+    if fields.get("parameters"):
+        return [parameter["name"] for parameter in fields["parameters"]]
+    x0 = fields.get("x0")
+    return [f"x{number + 1}" for number in range(len(x0) if isinstance(x0, list) else 1)]
+
+
+def _spelled_as(names: list[str], command: Any) -> Any:
+    """An accent may be part of its letter in a parameter's name and apart from it in the command."""
+    if isinstance(command, list):
+        return [_spelled_as(names, word) for word in command]
+    for name in names if isinstance(command, str) else ():
+        for form in ("NFC", "NFD"):
+            command = command.replace(f"{{{unicodedata.normalize(form, name)}}}", f"{{{name}}}")
+    return command

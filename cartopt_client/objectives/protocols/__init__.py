@@ -1,0 +1,1 @@
+"""The conventions by which other optimizers talk to a program."""
