@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import InitVar, dataclass, field
 from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
 
 from cartopt_client.errors import CartoptError
 
@@ -13,16 +15,20 @@ class SetupError(CartoptError):
 
 @dataclass(frozen=True)
 class Point:
-    """A point to evaluate. Integer parameters are `int`s."""
+    """A point to evaluate. In `params`, integer parameters are `int`s and choices of texts are texts.
+
+    `seed` is for the random numbers of this run, in a study with `noise`.
+    """
 
     id: int
     x: list[float]
-    params: dict[str, float]
+    params: dict[str, Any]
     kind: str = "sample"
     iteration: int = 0
     lease_expires_at: str | None = None
     # Whose lease it came with. It is no field, so `asdict`, `==` and `repr` leave it out.
     worker: InitVar[str | None] = None
+    seed: int | None = None
 
     def __post_init__(self, worker: str | None) -> None:
         if worker is not None:
@@ -40,7 +46,7 @@ class Note:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A value, or the reason why there is none: a crash, a time-out or unreadable output."""
+    """A value or outputs, or the reason why the run failed: a crash, a time-out or unreadable output."""
 
     value: float | None = None
     constraints: tuple[float, ...] = ()
@@ -48,6 +54,13 @@ class Outcome:
     notes: tuple[Note, ...] = field(default=(), compare=False)
     # The parameters that the program got with another value than the point's, because a format rounded them.
     ran_at: Mapping[str, float] = field(default_factory=dict, compare=False)
+    # Numbers, series and texts by name. A failed run has those that could be read.
+    outputs: Mapping[str, float | list[float] | str] = field(default_factory=dict)
+    # For a person who checks the set-up: the line that each number was read from, by its name.
+    sources: Mapping[str, str] = field(default_factory=dict, compare=False)
+    command: str | None = field(default=None, compare=False)
+    # The run's folder, if it has been left on disk.
+    folder: Path | None = field(default=None, compare=False)
 
 
 Objective = Callable[[Point], Outcome]
