@@ -45,6 +45,27 @@ class Note:
 
 
 @dataclass(frozen=True)
+class Needs:
+    """What a result must hold for the study's goal, which may change while a worker runs."""
+
+    value: bool = True
+    outputs: tuple[str, ...] = ()
+
+
+A_VALUE = Needs()
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a number was read, for a person who checks the set-up."""
+
+    name: str  # An output's, or "value" or "constraint_1".
+    file: str  # Empty for standard output.
+    line: int | None
+    text: str
+
+
+@dataclass(frozen=True)
 class Outcome:
     """A value or outputs, or the reason why the run failed: a crash, a time-out or unreadable output."""
 
@@ -56,14 +77,13 @@ class Outcome:
     ran_at: Mapping[str, float] = field(default_factory=dict, compare=False)
     # Numbers, series and texts by name. A failed run has those that could be read.
     outputs: Mapping[str, float | list[float] | str] = field(default_factory=dict)
-    # For a person who checks the set-up: the line that each number was read from, by its name.
-    sources: Mapping[str, str] = field(default_factory=dict, compare=False)
+    sources: tuple[Source, ...] = field(default=(), compare=False)
     command: str | None = field(default=None, compare=False)
     # The run's folder, if it has been left on disk.
     folder: Path | None = field(default=None, compare=False)
 
 
-Objective = Callable[[Point], Outcome]
+Objective = Callable[[Point, Needs], Outcome]
 Loader = Callable[[], Objective]
 
 

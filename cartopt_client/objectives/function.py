@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.evaluation import A_VALUE, Needs, Outcome, Point, SetupError
 
 _MACHINERY = (__file__, importlib.__file__, "<frozen importlib")
 
@@ -27,7 +27,7 @@ class Function:
         with suppress(TypeError, ValueError):  # A compiled function may have no signature.
             self._arguments = set(_signature(function).parameters)
 
-    def __call__(self, point: Point) -> Outcome:
+    def __call__(self, point: Point, needs: Needs = A_VALUE) -> Outcome:
         keywords = {self._keyword(name): value for name, value in point.params.items()}
         try:
             if self._array:

@@ -18,7 +18,6 @@ class Evaluation:
     load: Loader
     timeout: float | None
     constraints: int | None
-    keep: str = "failed"  # With "best", the worker removes the folders of results that have been beaten.
 
 
 def evaluation_of(file: StudyFile, study: str, fields: Json) -> Evaluation:

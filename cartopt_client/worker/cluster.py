@@ -15,7 +15,7 @@ from uuid import uuid4
 import distributed
 
 from cartopt_client.errors import CartoptError
-from cartopt_client.evaluation import Loader, Outcome, Point
+from cartopt_client.evaluation import Loader, Needs, Outcome, Point
 from cartopt_client.worker.pool import SHUTDOWN_SECONDS, pickled, stems_from_shutdown
 from cartopt_client.worker.process import EvaluationProcess
 from cartopt_client.worker.reaper import Reaper
@@ -54,10 +54,10 @@ class DaskPool:
         # One task waits even on an empty cluster: that is what makes an adaptive cluster grow.
         return max(1, sum(self._threads.values()))
 
-    def submit(self, point: Point) -> Future[Outcome]:
+    def submit(self, point: Point, needs: Needs) -> Future[Outcome]:
         future: Future[Outcome] = Future()
         try:
-            task = self._client.submit(self._evaluate, point, key=f"cartopt-{point.id}-{uuid4().hex}")
+            task = self._client.submit(self._evaluate, point, needs, key=f"cartopt-{point.id}-{uuid4().hex}")
         except Exception as error:
             future.set_exception(self._failure(error))
         else:
@@ -96,13 +96,13 @@ class DaskPool:
         )
 
 
-def _evaluate(loader: bytes, timeout: float | None, point: Point) -> Outcome:
+def _evaluate(loader: bytes, timeout: float | None, point: Point, needs: Needs) -> Outcome:
     """The task. Dask cannot interrupt one, so it looks out for its own cancellation."""
     worker = _dask.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     with closing(Reaper()) as reaper, closing(EvaluationProcess(loader, reaper)) as process:
         with ThreadPoolExecutor(1) as thread:
-            evaluation = thread.submit(process.evaluate, point, timeout)
+            evaluation = thread.submit(process.evaluate, point, needs, timeout)
             while wait([evaluation], WATCH_SECONDS).not_done:
                 if task.state == "cancelled":
                     process.end()

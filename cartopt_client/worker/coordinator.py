@@ -16,7 +16,7 @@ from queue import Empty, SimpleQueue
 from typing import TypeVar
 from uuid import uuid4
 
-from cartopt_client.evaluation import FailurePolicy, Note, Outcome, Point, SetupError
+from cartopt_client.evaluation import A_VALUE, FailurePolicy, Note, Outcome, Point, SetupError
 from cartopt_client.formats import Json
 from cartopt_client.http.study import WAIT_SECONDS, Batch, RemoteStudy
 from cartopt_client.http.worker_names import worker_name
@@ -204,7 +204,7 @@ class Coordinator:
         self._running.add(point.id)
         self._watcher.on_start(point, self._pool.size)
         done = partial(self._post, partial(self._evaluated, point, is_control, time.monotonic()))
-        self._pool.submit(point).add_done_callback(done)
+        self._pool.submit(point, A_VALUE).add_done_callback(done)
 
     def _evaluated(self, point: Point, is_control: bool, began: float, future: Future[Outcome]) -> None:
         self._running.remove(point.id)

@@ -1,8 +1,8 @@
 """The program that an evaluation process runs. It imports little, so that it starts fast.
 
 Pickles arrive on standard input and leave on standard output. The first holds a module search path and
-a way to load the objective, and is answered with None; each later one is a point, and is answered with
-its outcome. Any answer may be a SetupError instead.
+a way to load the objective, and is answered with None; each later one is a point with what the study
+needs of it, and is answered with its outcome. Any answer may be a SetupError instead.
 """
 
 import io
@@ -47,7 +47,7 @@ def main() -> None:
             objective = _load(*pickle.load(requests))
             answer(None)
             while True:
-                outcome = objective(pickle.load(requests))
+                outcome = objective(*pickle.load(requests))
                 if outcome.error and _nobody_reads_prints():  # The failure may be that of a `print`.
                     raise SetupError("Standard error has been closed.")
                 answer(outcome)

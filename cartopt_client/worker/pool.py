@@ -6,7 +6,7 @@ import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Protocol
 
-from cartopt_client.evaluation import Loader, Outcome, Point, SetupError
+from cartopt_client.evaluation import Loader, Needs, Outcome, Point, SetupError
 from cartopt_client.worker import pickling
 from cartopt_client.worker.process import EvaluationProcess
 from cartopt_client.worker.reaper import Reaper
@@ -25,7 +25,7 @@ class Pool(Protocol):
     def queue_size(self) -> int:
         """How many more may be submitted, to start as soon as others end."""
 
-    def submit(self, point: Point) -> Future[Outcome]:
+    def submit(self, point: Point, needs: Needs) -> Future[Outcome]:
         """The future raises a CartoptError if no point can be evaluated."""
 
     def close(self) -> None:
@@ -62,8 +62,8 @@ class ProcessPool:
         self._idle: list[EvaluationProcess] = []
         self._reaper = Reaper()
 
-    def submit(self, point: Point) -> Future[Outcome]:
-        return self._threads.submit(self._evaluate, point)
+    def submit(self, point: Point, needs: Needs) -> Future[Outcome]:
+        return self._threads.submit(self._evaluate, point, needs)
 
     def close(self) -> None:
         with self._lock:
@@ -75,10 +75,10 @@ class ProcessPool:
             process.close()
         self._reaper.close()
 
-    def _evaluate(self, point: Point) -> Outcome:
+    def _evaluate(self, point: Point, needs: Needs) -> Outcome:
         process = self._take()
         try:
-            outcome = process.evaluate(point, self._timeout)
+            outcome = process.evaluate(point, needs, self._timeout)
         finally:
             self._idle.append(process)
         if stems_from_shutdown(outcome):

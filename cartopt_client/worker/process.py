@@ -7,7 +7,7 @@ import threading
 from contextlib import ExitStack, suppress
 from subprocess import TimeoutExpired
 
-from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.evaluation import Needs, Outcome, Point, SetupError
 from cartopt_client.worker.reaper import Reaper, end_families, start_module, start_time
 
 
@@ -28,14 +28,14 @@ class EvaluationProcess:
     def is_usable(self) -> bool:
         return not self._ended and self._process.poll() is None
 
-    def evaluate(self, point: Point, timeout: float | None) -> Outcome:
+    def evaluate(self, point: Point, needs: Needs, timeout: float | None) -> Outcome:
         """The time that the objective takes to load does not count towards `timeout`."""
         self._load()
         timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), self.end) if timeout else None
         if timer:
             timer.start()
         try:
-            outcome = self._exchange(point)
+            outcome = self._exchange((point, needs))
         except EOFError:
             if timeout and self._ended:
                 return Outcome(error=f"The function timed out after {timeout:g} s.")

@@ -2,6 +2,7 @@ import pytest
 
 from cartopt_client import Point, SetupError
 from cartopt_client.formats.study_file import PARAMETER_KEYS, STUDY_KEYS, read_study_file
+from cartopt_client.objectives.loading import evaluation_of
 
 FILE = """# Größe in µm
 direction = "maximize"

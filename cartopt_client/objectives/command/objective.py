@@ -9,7 +9,7 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.evaluation import A_VALUE, Needs, Outcome, Point, SetupError
 from cartopt_client.objectives.command import hints, process
 from cartopt_client.objectives.command.copies import Copies
 from cartopt_client.objectives.command.logs import last_lines
@@ -41,7 +41,7 @@ class Command:
     def constraints(self) -> int:
         return self.reader.roles.count("constraint")
 
-    def __call__(self, point: Point) -> Outcome:
+    def __call__(self, point: Point, needs: Needs = A_VALUE) -> Outcome:
         try:
             if self.lock is None:
                 return self._evaluate(point)
