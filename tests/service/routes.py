@@ -35,6 +35,12 @@ class Routes:
     def create(self, **fields):
         return answer(self.try_create(**{"seed": 1} | fields), 201)
 
+    def try_update(self, **fields):
+        return self.http.patch(self.path, content=json.dumps(fields))
+
+    def update(self, **fields):
+        return answer(self.try_update(**fields))
+
     def post(self, route, **fields):
         return self.http.post(f"{self.path}/{route}", content=json.dumps(fields))
 
