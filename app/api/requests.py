@@ -67,7 +67,7 @@ def _missing_constraints(value: Any) -> Any:
 ConstraintValues = Annotated[Constraints, BeforeValidator(_missing_constraints)]
 
 
-class Point(Fields):
+class AnyPoint(Fields):
     """As `x` or as `params`."""
 
     x: Vector | None = None
@@ -97,24 +97,20 @@ class Measured(Fields):
         return not self.model_fields_set & {"value", "outputs"}
 
 
-class KnownResult(Point, Measured):
+class KnownResult(AnyPoint, Measured):
     """A point, as `x` or `params`, with its `value` or `outputs`."""
 
-    @model_validator(mode="after")
-    def _needs_a_result(self) -> Self:
+    def observation(self, where: str) -> Observation:
         if self.is_empty:
-            raise ValueError("value is missing. Give a number, null if it failed, or outputs")
-        return self
+            raise Invalid(f"{where}.value: is missing. Give a number, null if it failed, or outputs.")
+        return Observation(self.given(where), self.given_value, tuple(self.constraints), self.outputs)
 
 
 KnownResults = Annotated[list[KnownResult], at_most(MOST_OBSERVATIONS), BOXED]
 
 
 def observations_of(known: list[KnownResult]) -> list[Observation]:
-    return [
-        Observation(one.given(f"observations[{index}]"), one.given_value, tuple(one.constraints), one.outputs)
-        for index, one in enumerate(known)
-    ]
+    return [one.observation(f"observations[{index}]") for index, one in enumerate(known)]
 
 
 class NewStudy(StudyFields):  # type: ignore[misc]
@@ -192,7 +188,7 @@ class LeasedPoints(Fields):
 class QueueRequest(Fields):
     """In `params`, a parameter that is left out takes its best value so far."""
 
-    points: Annotated[list[Point], at_most(MOST_QUEUED), BOXED]
+    points: Annotated[list[AnyPoint], at_most(MOST_QUEUED), BOXED]
     request_id: Label | None = Field(None, description="A repeat gets the same answer, and queues nothing.")
 
 

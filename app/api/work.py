@@ -35,7 +35,7 @@ IDS_ROOM = body.Room(10, MOST_RESULTS + 10, f"ids: the limit is {MOST_RESULTS:,}
 ASK_EXAMPLES = {"One point": {"count": 1, "worker": "node-7"}, "The whole batch": {}}
 TELL_EXAMPLES = {
     "One value": {"id": 1, "value": 0.25},
-    "Named outputs": {"id": 1, "outputs": {"mass": 8.9, "deflection": 4.7}},
+    "Named outputs": {"id": 1, "value": 0.25, "outputs": {"mass": 8.9, "deflection": 4.7}},
     "Several": {"results": [{"id": 1, "value": 0.25}, {"id": 2, "value": None}]},
     "Try the point again": {"id": 3, "error": "no licence free"},
     "A final failure": {"id": 4, "value": None, "error": "the solver diverged"},

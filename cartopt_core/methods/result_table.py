@@ -38,7 +38,7 @@ class ResultTable:
         values[~np.isfinite(values)] = np.inf
         drawn, constraints = points.copy(), np.full((count, settings.constraint_count), np.inf)
         for row, result in enumerate(results):
-            if result.drawn is not None:
+            if result.drawn is not None and len(result.drawn) == drawn.shape[1]:  # or the study has changed
                 drawn[row] = result.drawn
             if settings.constraint_count and values[row] < np.inf:
                 constraints[row] = result.constraints

@@ -8,6 +8,7 @@ from app.db.database import Unavailable
 from app.db.migrate import open_database
 from app.studies import lifecycle, observations, reading
 from app.studies.observations import Observation
+from cartopt_core.study.state import MOST_OF_A_BACKLOG
 from tests.service.routes import Routes, answer, kink, refusal
 
 KNOWN = [{"x": [index / 10, 0.5], "value": kink([index / 10, 0.5])} for index in range(12)]
@@ -86,7 +87,6 @@ def test_a_bad_last_row_of_a_long_file_stores_nothing(study):
 def opened(database, monkeypatch):
     """A database, with imports in pieces of four rows."""
     monkeypatch.setattr(observations, "PIECE_ROWS", 4)
-    monkeypatch.setattr(observations, "FOR_ENGINE", 2)
     opened = open_database(database)
     yield opened
     opened.close()
@@ -109,12 +109,12 @@ def test_an_import_that_was_cut_off_is_completed_by_a_repeat(opened, monkeypatch
     cut_off_after_one_piece(monkeypatch, lambda: observations.observe(opened, study, MANY))
     study, added, known, _ = observations.observe(opened, study, MANY)
     assert (added, known, study.best.value) == (16, 4, 0)
-    assert len(reading.list_points(opened, study, 0, 100, "done")) == 20
+    assert len(reading.list_points(opened, study, 0, 100, "done").rows) == 20
 
 
 def test_the_search_gets_the_best_of_a_large_import(api):
     api.create()
-    rows = 2 * observations.FOR_ENGINE + 500
+    rows = 3 * MOST_OF_A_BACKLOG + 500
     known = [{"x": [index, 0.5], "value": abs(index - 2200)} for index in range(rows)]
     assert api.do("observations", observations=known)["added"] == rows
     api.tell(api.ask())
@@ -126,8 +126,5 @@ def test_a_creation_that_was_cut_off_is_completed_by_a_repeat(opened, monkeypatc
     fields = {"x0": [0, 0], "seed": 1}
     cut_off_after_one_piece(monkeypatch, lambda: lifecycle.create(opened, "s", fields, MANY))
     study, is_new = lifecycle.create(opened, "s", fields, MANY)
-    assert (is_new, study.best.value, len(reading.list_points(opened, study, 0, 100, "done"))) == (
-        False,
-        0,
-        20,
-    )
+    assert (is_new, study.best.value) == (False, 0)
+    assert len(reading.list_points(opened, study, 0, 100, "done").rows) == 20

@@ -1,5 +1,6 @@
 """The OpenAPI document: its examples work, and generated requests stay inside it."""
 
+import itertools
 import subprocess
 import sys
 from pathlib import Path
@@ -29,13 +30,14 @@ def test_the_examples_are_accepted(tmp_path, start_server):
     http = start_server(tmp_path / "db").http
     sent = 0
     paths = answer(http.get("/openapi.json"))["paths"]
-    for path in sorted(paths):
-        content = paths[path].get("post", {}).get("requestBody", {}).get("content", {})
+    # A change of the study comes last, because it discards the points whose ids the examples use.
+    for method, path in itertools.product(("post", "patch"), sorted(paths)):
+        content = paths[path].get(method, {}).get("requestBody", {}).get("content", {})
         for example in content.get("application/json", {}).get("examples", {}).values():
-            response = http.post(path.format(name="demo"), json=example["value"])
+            response = http.request(method, path.format(name="demo"), json=example["value"])
             assert response.is_success, response.text
             sent += 1
-    assert sent >= 10
+    assert sent >= 15
 
 
 def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(database, start_server, tmp_path):

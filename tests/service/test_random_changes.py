@@ -204,7 +204,12 @@ class Walk:
         """(violation, loss, id) of the results that count, the best first."""
         places = []
         for id, run in self.runs.items():
-            if run.outputs and not run.is_withdrawn and self.allows(run.params) and not self.lacks_output(run):
+            if (
+                run.outputs
+                and not run.is_withdrawn
+                and self.allows(run.params)
+                and not self.lacks_output(run)
+            ):
                 values = run.outputs | run.params
                 excesses = [LIMITS[text][1](values) for text in self.fields["require"] if text in LIMITS]
                 if math.isfinite(value := GOALS[self.goal][1](values)):
