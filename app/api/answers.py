@@ -13,7 +13,7 @@ from app.studies.rows import Evaluation
 from app.studies.study import StoredStudy
 from cartopt_core.problem.outputs import Outputs
 from cartopt_core.problem.points import Array
-from cartopt_core.study.results import violation, worst
+from cartopt_core.study.results import Result, violation, worst
 
 Number = float | Literal["Infinity", "-Infinity"]
 PointStatus = Literal["open", "leased", "done", "failed", "withdrawn"]
@@ -26,11 +26,24 @@ class Located(TypedDict):
     params: dict[str, float | str]
 
 
+class Uncertainty(TypedDict):
+    standard_errors: dict[str, Number | None]
+    correlations: dict[str, dict[str, float | None]]
+    undetermined: list[str]
+
+
 class Best(Located):
+    """`values` is for several objectives, `uncertainty` for a fit by squares, and the rest for `noise`."""
+
     value: float
     constraints: list[Number]
     feasible: bool
     outputs: dict[str, Output]  # without long series
+    values: NotRequired[list[float]]
+    uncertainty: NotRequired[Uncertainty | None]
+    standard_error: NotRequired[Number | None]
+    interval: NotRequired[list[Number] | None]
+    runs: NotRequired[int]
 
 
 class Study(TypedDict):
@@ -45,6 +58,7 @@ class Study(TypedDict):
     best: Best | None
     config: dict[str, Any]
     needed_outputs: list[str]
+    advice: list[str]
     version: int
     created_at: str
     finished_at: str | None
@@ -59,11 +73,13 @@ class Point(Located):
     kind: str
     iteration: int
     lease_expires_at: str | None
+    seed: NotRequired[int | None]  # with `noise`
 
 
 class ListedPoint(Point):
     status: PointStatus
     value: Number | None
+    values: NotRequired[list[float] | None]  # with several objectives
     constraints: list[Number] | None
     feasible: bool | None  # null unless it has a result that counts
     outputs: dict[str, Output]
@@ -191,15 +207,6 @@ def strict(data: Any) -> Any:
 
 
 def of_study(one: StoredStudy) -> Study:
-    best: Best | None = None
-    if one.best:
-        best = {
-            **_located(one, one.best.id, one.best.x),
-            "value": one.best.value,
-            "constraints": strict(one.best.constraints),
-            "feasible": violation(one.best.constraints) == 0,
-            "outputs": _strict_outputs(json.loads(one.best_outputs)) if one.best_outputs else {},
-        }
     return {
         "name": one.name,
         "status": "running" if one.running else "finished",
@@ -209,9 +216,10 @@ def of_study(one: StoredStudy) -> Study:
         "evaluations": one.evaluations,
         "failures": one.failures,
         "leased": one.leased,
-        "best": best,
+        "best": _best(one, one.best) if one.best else None,
         "config": one.config.to_dict(),
         "needed_outputs": one.settings.goal.needed_outputs,
+        "advice": list(one.findings.advice),
         "version": one.version,
         "created_at": _time(one.created_at),
         "finished_at": _time_if_any(one.finished_at),
@@ -219,12 +227,15 @@ def of_study(one: StoredStudy) -> Study:
 
 
 def of_point(study: StoredStudy, row: Evaluation, lease_expires_at: float | None) -> Point:
-    return {
+    point: Point = {
         **_located(study, row.id, study.coordinates.unpack(row.x)),
         "kind": row.kind,
         "iteration": row.iteration,
         "lease_expires_at": _time_if_any(lease_expires_at),
     }
+    if study.settings.noise:
+        point["seed"] = row.seed if row.kind == "observed" else rows.seed_of(study.settings, row)
+    return point
 
 
 def of_page(study: StoredStudy, page: Page) -> list[ListedPoint]:
@@ -237,17 +248,38 @@ def of_change(change: changes.Change) -> Change:
     return answer
 
 
+def _best(study: StoredStudy, result: Result) -> Best:
+    estimate, uncertainty = study.findings.estimate, study.findings.uncertainty
+    outputs = estimate.outputs if estimate else json.loads(study.best_outputs or "{}")
+    best: Best = {
+        **_located(study, result.id, result.x),
+        "value": result.value,
+        "constraints": strict(result.constraints),
+        "feasible": violation(result.constraints) == 0,
+        "outputs": _strict_outputs(outputs),
+    }
+    if result.values:
+        best["values"] = list(result.values)
+    if study.settings.fit and study.settings.fit.loss == "squares":
+        best["uncertainty"] = strict(uncertainty._asdict()) if uncertainty else None
+    if estimate:
+        best["standard_error"], best["interval"] = strict((estimate.standard_error, estimate.interval))
+        best["runs"] = estimate.runs
+    return best
+
+
 def _listed_point(study: StoredStudy, row: Evaluation, outputs: Outputs) -> ListedPoint:
     """A result that does not count is shown as it was told."""
-    value, constraints, feasible = None, None, None
+    value, values, constraints, feasible = None, None, None, None
     if row.score:
-        _, _, value, constraints, _ = study.result_of(row)
+        result = study.result_of(row)
+        value, values, constraints = result.value, list(result.values) or None, result.constraints
         feasible = math.isfinite(value) and violation(constraints) == 0
     elif not rows.is_pending(row):
         outcome = outcomes.outcome_of(study.coordinates, row, outputs)
         value = worst(study.settings.direction) if outcome.failed else outcome.value
         constraints = tuple(outcome.constraints)
-    return {
+    point: ListedPoint = {
         **of_point(study, row, row.lease_expires_at),
         "status": row.status,
         "value": strict(value),
@@ -262,6 +294,9 @@ def _listed_point(study: StoredStudy, row: Evaluation, outputs: Outputs) -> List
         "started_at": _time_if_any(row.started_at),
         "finished_at": _time_if_any(row.finished_at),
     }
+    if study.settings.has_front:
+        point["values"] = values
+    return point
 
 
 def _located(study: StoredStudy, id: int, x: Array) -> Located:

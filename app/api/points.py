@@ -15,6 +15,7 @@ from app.csv import exporting, importing
 from app.studies import reading
 from app.studies.errors import Invalid
 from app.studies.observations import observe
+from app.studies.study import StoredStudy
 from cartopt_core.problem.settings import Settings
 
 router = APIRouter(prefix="/v1/studies", tags=["Points"])
@@ -25,24 +26,36 @@ OBSERVATIONS_ROOM = body.Room(
     limit=f"observations: the limit is {MOST_OBSERVATIONS:,} in a request, with 4,000,000 numbers in all.",
 )
 
+After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="The last page's `next`.")]
+Limit = Annotated[int, Query(ge=1, le=10_000)]
+
 
 @router.get("/{name}/points", response_model=answers.Points)
 async def list_points(
     request: Request,
     name: StudyName,
-    after: Annotated[int, Query(ge=0, le=LARGEST_ID, description="The last page's `next`.")] = 0,
-    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+    after: After = 0,
+    limit: Limit = 1000,
     status: answers.PointStatus | None = None,
     order: Literal["id", "best"] = "id",
 ) -> Response:
     """In the order of their ids or, of those whose results count, the best first."""
     study = await call(request, reading.read_study, name)
-    page = await call(request, reading.list_points, study, after, limit, status, order)
+    return await _listed(study, await call(request, reading.list_points, study, after, limit, status, order))
 
-    def answer() -> Response:
-        return JSONResponse(answers.Points(points=answers.of_page(study, page), next=page.next))
 
-    return await run_in_threadpool(answer)
+@router.get("/{name}/front", response_model=answers.Points)
+async def list_front(request: Request, name: StudyName, after: After = 0, limit: Limit = 1000) -> Response:
+    """The feasible points that no other beats in every objective, in the order of the first."""
+    study = await call(request, reading.read_study, name)
+    return await _listed(study, await call(request, reading.list_front, study, after, limit))
+
+
+@router.get("/{name}/minima", response_model=answers.Points)
+async def list_minima(request: Request, name: StudyName) -> Response:
+    """The best point of each distinct basin, the best first. A local study knows one."""
+    study = await call(request, reading.read_study, name)
+    return await _listed(study, await call(request, reading.list_minima, study))
 
 
 @router.get("/{name}/points.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
@@ -86,6 +99,13 @@ async def import_observations(
             added=added, known=repeated, outside=outside, notes=notes, study=answers.of_study(study)
         )
     )
+
+
+async def _listed(study: StoredStudy, page: reading.Page) -> Response:
+    def answer() -> Response:
+        return JSONResponse(answers.Points(points=answers.of_page(study, page), next=page.next))
+
+    return await run_in_threadpool(answer)
 
 
 def _observations(data: bytes, settings: Settings, columns: list[str]) -> importing.Reading:

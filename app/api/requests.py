@@ -33,6 +33,7 @@ from app.studies.told_point import ToldPoint
 from cartopt_client.formats.escapes import without_escapes
 from cartopt_core.problem.parameters import MOST_VARIABLES
 from cartopt_core.problem.settings import MOST_CONSTRAINTS
+from cartopt_core.study.results import SEEDS
 
 MOST_QUEUED = 10_000
 MOST_RESULTS = 10_000
@@ -100,10 +101,14 @@ class Measured(Fields):
 class KnownResult(AnyPoint, Measured):
     """A point, as `x` or `params`, with its `value` or `outputs`."""
 
+    seed: Annotated[int, Field(ge=0, lt=SEEDS), WHOLE] | None = Field(None, description="With `noise`.")
+
     def observation(self, where: str) -> Observation:
         if self.is_empty:
             raise Invalid(f"{where}.value: is missing. Give a number, null if it failed, or outputs.")
-        return Observation(self.given(where), self.given_value, tuple(self.constraints), self.outputs)
+        return Observation(
+            self.given(where), self.given_value, tuple(self.constraints), self.outputs, self.seed
+        )
 
 
 KnownResults = Annotated[list[KnownResult], at_most(MOST_OBSERVATIONS), BOXED]
@@ -141,7 +146,7 @@ class Result(Measured):
     """A `value` or `outputs`; an `error`, to try the point again; or a null value and an error: a failure."""
 
     # A client may send the point back with its value added.
-    ignored: ClassVar[tuple[str, ...]] = ("kind", "iteration", "lease_expires_at")
+    ignored: ClassVar[tuple[str, ...]] = ("kind", "iteration", "lease_expires_at", "seed")
 
     id: Id
     ran_at: Params | Vector | None = Field(

@@ -18,6 +18,7 @@ _TYPES: dict[fields.JsonType, Any] = {
     "integer": Whole,
     "boolean": Flag,
     "string": Text,
+    "object": Annotated[Any, UNBOXED],
     "number or string": Annotated[Any, UNBOXED, WithJsonSchema({"type": ["number", "string"]})],
 }
 

@@ -66,8 +66,7 @@ async def ask_for_points(request: Request, name: StudyName) -> Response:
         return JSONResponse(answers.Asked(status=handout.status, points=points, retry_after=retry_after))
     if handout.status == "wait":
         return Response(status_code=204, headers={"Retry-After": str(RETRY_SECONDS)})
-    lines = (" ".join(map(repr, [point["id"], *point["x"]])) + "\n" for point in points)
-    return PlainTextResponse("".join(lines), 200 if points else 410)
+    return PlainTextResponse("".join(map(_line, points)), 200 if points else 410)
 
 
 @router.post(
@@ -102,6 +101,11 @@ async def release_points(request: Request, name: StudyName) -> Response:
     study, held, lost = await call(request, leases.release, name, fields.ids, fields.worker or None)
     waiting_room(request).notice(study)
     return JSONResponse(answers.Released(released=held, lost=lost))
+
+
+def _line(point: answers.Point) -> str:
+    words = [point["id"], *point["x"], *([point["seed"]] if "seed" in point else [])]
+    return " ".join(map(repr, words)) + "\n"
 
 
 def _told(fields: Any) -> list[Told]:

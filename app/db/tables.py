@@ -86,6 +86,7 @@ studies = Table(
     _counter("ever_failed"),  # unlike `failures`, this never falls
     Column("longest_seconds", Double, nullable=False),
     Column("best_id", BigInteger),
+    Column("findings", Text),  # JSON: see cartopt_core.study.findings
     Column("created_at", Double, nullable=False),
     Column("finished_at", Double),
     CheckConstraint("handed_out <= max_evaluations", name="within_budget"),
@@ -109,6 +110,7 @@ iterations = Table(
     Column("iteration", BigInteger, primary_key=True),
     Column("evaluations", BigInteger, nullable=False),  # when the iteration began
     Column("best_id", BigInteger),
+    Column("estimate", Double),  # of the best point's value, under `noise`
     Column("log_measure", Double),
     Column("record", Text),  # JSON: see cartopt_core.methods.partition_record
 )
@@ -138,6 +140,7 @@ evaluations = Table(
     Column("status", Text, nullable=False),
     Column("priority", Integer, nullable=False),  # see app.studies.rows
     Column("drawn", LargeBinary),  # see cartopt_core.study.results.Proposal
+    Column("seed", Integer),  # see app.studies.rows.seed_of
     Column("told", LargeBinary),  # the value, then the constraints. Null in a failed one: given up
     Column("has_value", Boolean),  # false if only outputs were told
     Column("ran_at", LargeBinary),  # the coordinates that were really used, if not the point's
@@ -184,11 +187,20 @@ scores = Table(
     _study_id(),
     Column("violation", Double, nullable=False),
     Column("loss", Double, nullable=False),  # the value, negated when maximizing
-    Column("numbers", LargeBinary, nullable=False),  # the value, then the constraints
-    Column("improved", Boolean, nullable=False),  # was the best when its result came
+    Column("numbers", LargeBinary, nullable=False),  # see app.studies.rows.score_numbers
+    Column("improved", Boolean, nullable=False),  # was the best, or on the front, when its result came
     Index("scores_best_first", "study_id", "scoring", "violation", "loss", "evaluation_id"),
     _index_where("improved", "improvements", "study_id", "scoring", "evaluation_id"),
     sqlite_with_rowid=False,
+)
+
+# With several objectives: a row of an id and its losses for each score that is on the front.
+fronts = Table(
+    "fronts",
+    metadata,
+    _study_id(primary_key=True),
+    Column("scoring", BigInteger, primary_key=True),
+    Column("numbers", LargeBinary, nullable=False),
 )
 
 changes = Table(

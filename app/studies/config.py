@@ -13,8 +13,9 @@ from cartopt_core.study.state import Mode
 LONGEST_LEASE = 365 * 86400.0
 LIMITS = ("max_evaluations", "target")  # a worker's file may differ from the study in these
 
+_GOAL = ("minimize", "maximize", "fit")
 # Giving one of these takes the place of the others in its group.
-_ALTERNATIVES = (("x0", "parameters"), ("minimize", "maximize"))
+_ALTERNATIVES = (("x0", "parameters"), _GOAL)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,8 +64,10 @@ class Config(NamedTuple):
         for group in _ALTERNATIVES:
             if any(given.get(key) is not None for key in group):
                 kept |= dict.fromkeys(group)
-        if given.get("minimize") or given.get("maximize"):
+        if any(given.get(key) for key in _GOAL):
             kept["direction"] = None
+        elif settings.has_front and "minimize" in given:
+            kept["direction"] = None  # what is left to maximize becomes the first objective
         if (
             given.get("parameters")
             and settings.x0

@@ -51,18 +51,25 @@ def by_id(connection: Connection, study: StoredStudy, ids: Sequence[int]) -> dic
     return {row.id: row for row in found if row.study_id == study.id}
 
 
-def latest_at(connection: Connection, study: StoredStudy, keys: Sequence[bytes]) -> dict[bytes, Evaluation]:
-    """For each of the points that the study has, its latest evaluation."""
+def at_points(
+    connection: Connection, study: StoredStudy, keys: Sequence[bytes]
+) -> dict[bytes, list[Evaluation]]:
+    """For each of the points that the study has, its evaluations, the earliest first."""
     digests = {points.digest(study.coordinates.pack(point_key)): point_key for point_key in keys}
     wanted = {
         id: digests[digest] for digest, id in points.ids_of(connection, study.id, list(digests)).items()
     }
-    found = [
-        row
-        for chunk in chunks(list(wanted))
-        for row in _OF_POINTS.rows(connection, {"ids": chunk, "scoring": study.scoring})
-    ]
-    return {wanted[row.point_id]: row for row in sorted(found, key=lambda row: row.repeat)}
+    found: dict[bytes, list[Evaluation]] = {}
+    for chunk in chunks(list(wanted)):
+        of_chunk = _OF_POINTS.rows(connection, {"ids": chunk, "scoring": study.scoring})
+        for row in sorted(of_chunk, key=lambda row: row.repeat):
+            found.setdefault(wanted[row.point_id], []).append(row)
+    return found
+
+
+def latest_at(connection: Connection, study: StoredStudy, keys: Sequence[bytes]) -> dict[bytes, Evaluation]:
+    """For each of the points that the study has, its latest evaluation."""
+    return {point_key: found[-1] for point_key, found in at_points(connection, study, keys).items()}
 
 
 def next_open(connection: Connection, study: StoredStudy, count: int) -> Sequence[Evaluation]:
@@ -79,7 +86,7 @@ def pending(connection: Connection, study: StoredStudy, count: int, *, spare: bo
 
 
 def add(connection: Connection, study: StoredStudy, new: Sequence[New]) -> None:
-    """Store evaluations of distinct points, and the points that are new. All have the same columns."""
+    """Store evaluations, and the points that are new. All have the same columns."""
     common = {
         "study": study.id,
         "study_id": study.id,
@@ -92,12 +99,13 @@ def add(connection: Connection, study: StoredStudy, new: Sequence[New]) -> None:
         "output_size": 0,
         "created_at": time.time(),
     }
-    blobs, added = {}, []
+    blobs, added, repeats = {}, [], dict[bytes, int]()
     for point_key, earlier, columns in new:
         digest = points.digest(blob := study.coordinates.pack(point_key))
         if earlier is None:
             blobs[digest] = blob
-        added.append(common | {"digest": digest, "repeat": earlier.repeat + 1 if earlier else 0} | columns)
+        repeats[digest] = repeats.get(digest, earlier.repeat if earlier else -1) + 1
+        added.append(common | {"digest": digest, "repeat": repeats[digest]} | columns)
     points.add(connection, study.id, blobs)
     _INSERT.run_each(connection, added)
     study.open += sum(row["status"] == "open" for row in added)
@@ -106,16 +114,17 @@ def add(connection: Connection, study: StoredStudy, new: Sequence[New]) -> None:
 def add_proposals(connection: Connection, study: StoredStudy, proposals: Sequence[Proposal]) -> None:
     """Store the search's proposals, less any that another request has stored since they were drawn."""
     keys = [key(proposal.x) for proposal in proposals]
-    latest = latest_at(connection, study, keys)
-    new = [
-        New(
-            k,
-            latest.get(k),
-            {"kind": kind, "priority": rows.DRAWN, "drawn": None if at is None else pack(at)},
-        )
-        for k, (_, kind, at) in zip(keys, proposals, strict=True)
-        if k not in latest or not is_closed_to_search(latest[k])
-    ]
+    known, new = at_points(connection, study, keys), []
+    for k, (_, kind, at, seed) in zip(keys, proposals, strict=True):
+        earlier = known.get(k, [])
+        if study.settings.noise:
+            is_stored = any(row.seed == seed and rows.is_pending(row) for row in earlier)
+        else:
+            is_stored = bool(earlier) and is_closed_to_search(earlier[-1])
+        if not is_stored:
+            drawn = None if at is None else pack(at)
+            columns = {"kind": kind, "priority": rows.DRAWN, "drawn": drawn, "seed": seed}
+            new.append(New(k, earlier[-1] if earlier else None, columns))
     add(connection, study, new)
 
 
@@ -128,7 +137,7 @@ def discard(connection: Connection, study: StoredStudy, unused: Sequence[Evaluat
     """Delete evaluations that no worker was given, and the points that had no others."""
     for chunk in chunks([row.id for row in unused]):
         _DELETE.run(connection, {"ids": chunk})
-    points.remove(connection, [row.point_id for row in unused if not row.repeat])
+    points.remove_unused(connection, [row.point_id for row in unused])
     study.open -= len(unused)
 
 

@@ -13,7 +13,6 @@ from app.studies import evaluations, scores
 from app.studies.config import LONGEST_LEASE
 from app.studies.rows import AGAIN, Evaluation
 from app.studies.study import StoredStudy, locked, log
-from cartopt_core.study.results import Result
 from cartopt_core.study.scoring import FAILURE, score_new
 
 DEFAULT_SECONDS = 3600.0
@@ -127,7 +126,7 @@ def give_up(connection: Connection, study: StoredStudy, row: Evaluation, changes
     evaluations.UPDATE.run(connection, changes | ended | {"evaluation": row.id, "finished_at": time.time()})
     if is_in_space(study, row):
         x = study.coordinates.unpack(row.x)
-        scores.add(connection, study, [Result(row.id, x, *score_new(study.settings, x, FAILURE))])
+        scores.add(connection, study, [score_new(study.settings, x, FAILURE).result(row.id, x)])
 
 
 def overdue(connection: Connection, study: StoredStudy) -> list[int]:

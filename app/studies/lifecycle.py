@@ -3,7 +3,6 @@
 import secrets
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, delete
@@ -13,10 +12,11 @@ from app.db.database import Database
 from app.db.tables import studies
 from app.studies import changes, evaluations, observations
 from app.studies.config import LIMITS, Config
-from app.studies.errors import Conflict
+from app.studies.errors import Conflict, Invalid
 from app.studies.observations import Checked, Observation
 from app.studies.study import StoredStudy, load, locked, log, saving, settings_columns
-from app.studies.turn import resume_engine, turn_if_due
+from app.studies.turn import resume_engine, try_turn, turn_if_due
+from cartopt_core.problem.fields import SettingsError
 
 COUNTERS = "iteration revision awaited open leased fresh handed_out evaluations failures longest_seconds"
 
@@ -50,13 +50,16 @@ def stop(database: Database, name: str) -> StoredStudy:
     with locked(database, name) as (_, study):
         if study.running:
             study.finish("stopped", "The study was stopped on request.")
-    return study
+    return try_turn(database, study)
 
 
 def resume(database: Database, name: str, limits: dict[str, Any]) -> StoredStudy:
     """Go on, with the given `max_evaluations` and `target` in place of the old ones."""
     with locked(database, name) as (connection, study):
-        study.settings = replace(study.settings, **limits)
+        try:
+            study.settings = study.settings.with_limits(limits)
+        except SettingsError as error:
+            raise Invalid(str(error)) from None
         check_budget(study, must_have_room=not study.running)
         if not study.running:
             if study.target_is_met:
@@ -100,7 +103,8 @@ def _check_same(
     if keys and not all(map(differing, changes.earlier_configs(connection, study))):
         return
     for piece in [] if keys or study.version else pieces:
-        if len(evaluations.latest_at(connection, study, [result.point_key for result in piece])) < len(piece):
+        wanted = list({result.point_key for result in piece})
+        if len(evaluations.latest_at(connection, study, wanted)) < len(wanted):
             keys = ["observations"]
     if keys:
         raise Conflict(

@@ -1,6 +1,7 @@
 """Observations: results that were known before, the paper's T₁."""
 
 import time
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,7 +19,6 @@ from app.studies.turn import start_afresh, try_turn
 from cartopt_core.problem.outputs import NO_OUTPUTS, Outputs, ResultError, size_of
 from cartopt_core.problem.points import Array, key
 from cartopt_core.problem.settings import Settings
-from cartopt_core.study.results import Result
 from cartopt_core.study.scoring import Outcome, Score, score_new
 
 # One transaction stores at most so many, so that other studies never wait long for SQLite's one writer.
@@ -32,6 +32,7 @@ class Observation(NamedTuple):
     value: float | None
     constraints: tuple[float, ...] = ()
     outputs: Outputs = NO_OUTPUTS
+    seed: int | None = None
 
 
 class Checked(NamedTuple):
@@ -39,6 +40,8 @@ class Checked(NamedTuple):
     x: Array
     outcome: Outcome
     score: Score
+    seed: int | None
+    equals: int  # under `noise`: how many results before it in the import are the same in all
 
 
 class Imported(NamedTuple):
@@ -58,22 +61,28 @@ def observe(database: Database, seen: StoredStudy, observations: Sequence[Observ
 def checked_pieces(
     settings: Settings, observations: Sequence[Observation]
 ) -> tuple[list[list[Checked]], int]:
-    """The first result for each point of the space, in pieces for `add`, and how many lie outside it."""
+    """The results within the space, in pieces for `add`, and how many lie outside it.
+
+    Without `noise` only a point's first result is kept.
+    """
     space = settings.space
     X = np.empty((len(observations), len(space.names)))
     for index, observation in enumerate(observations):
         X[index] = read_point(space, observation.x, f"observations[{index}].{field_of(observation.x)}")
     X = space.snapped(X)
-    inside, found = space.contains(X).tolist(), dict[bytes, Checked]()
-    for index, (x, (_, *told)) in enumerate(zip(X, observations, strict=True)):
-        outcome = Outcome(*told)  # type: ignore[arg-type]
+    inside, results, counts = space.contains(X).tolist(), [], Counter[object]()
+    for index, (x, one) in enumerate(zip(X, observations, strict=True)):
+        outcome = Outcome(one.value, one.constraints, one.outputs)
         try:
             score = score_new(settings, x, outcome)
         except ResultError as error:
             raise Invalid(f"observations[{index}].{error}{'' if str(error).endswith('?') else '.'}") from None
-        if inside[index]:
-            found.setdefault(point_key := key(x), Checked(point_key, x, outcome, score))
-    results, size = list(found.values()), COORDINATE_SIZE * (X.shape[1] + settings.constraint_count)
+        point_key = key(x)
+        identity = (point_key, one.seed, _as_text(outcome)) if settings.noise else point_key
+        if inside[index] and (settings.noise or not counts[identity]):
+            results.append(Checked(point_key, x, outcome, score, one.seed, counts[identity]))
+            counts[identity] += 1
+    size = COORDINATE_SIZE * (X.shape[1] + settings.constraint_count)
     sizes = [size + size_of(result.outcome.outputs) for result in results]
     return [results[piece] for piece in outcomes.pieces(sizes, PIECE_ROWS)], inside.count(False)
 
@@ -94,15 +103,20 @@ def add_pieces(database: Database, seen: StoredStudy, pieces: list[list[Checked]
 
 def add(connection: Connection, study: StoredStudy, results: list[Checked]) -> int:
     """Store the results that are new to the study, and say how many they are."""
-    latest = evaluations.latest_at(connection, study, [result.point_key for result in results])
-    new = [
-        each
-        for each in results
-        if each.point_key not in latest or _is_new(connection, study, each, latest[each.point_key])
-    ]
+    known = evaluations.at_points(connection, study, [result.point_key for result in results])
+    latest = {point_key: found[-1] for point_key, found in known.items()}
+    if study.settings.noise:
+        new = _further_runs(connection, study, results, known)
+    else:
+        new = [
+            each
+            for each in results
+            if each.point_key not in latest or _is_new(connection, study, each, latest[each.point_key])
+        ]
     if not new:
         return 0
-    if unused := [row for row in latest.values() if rows.is_unused(row)]:
+    unused = [row for row in latest.values() if rows.is_unused(row)]
+    if not study.settings.noise:
         evaluations.discard(connection, study, unused)  # nobody needs to simulate them now
     if study.import_starts_afresh:
         start_afresh(connection, study)
@@ -111,10 +125,9 @@ def add(connection: Connection, study: StoredStudy, results: list[Checked]) -> i
 
     before, imported = study.arrivals, {"kind": "observed", "finished_at": time.time()}
     added = []
-    for point_key, _, outcome, score in new:
-        columns = outcomes.columns(study.coordinates, outcome, None, score) | {
-            "arrival": study.count_arrival()
-        }
+    for point_key, _, outcome, score, seed, _ in new:
+        columns = outcomes.columns(study.coordinates, outcome, None, score)
+        columns |= {"seed": seed, "arrival": study.count_arrival()}
         study.count_failures(columns["status"] == "failed")
         added.append(New(point_key, latest.get(point_key), imported | columns))
     evaluations.add(connection, study, added)
@@ -122,13 +135,28 @@ def add(connection: Connection, study: StoredStudy, results: list[Checked]) -> i
     table = tables.evaluations
     query = select(table.c.id).where(table.c.study_id == study.id, table.c.arrival > before)
     by_id = dict(zip(connection.scalars(query.order_by(table.c.arrival)), new, strict=True))
-    briefs = outcomes.add_outputs(
-        connection, study.id, {id: each.outcome.outputs for id, each in by_id.items()}
-    )
-    scores.add(connection, study, [Result(id, each.x, *each.score) for id, each in by_id.items()])
-    if study.best and study.best.id in by_id:
-        study.best_outputs = briefs.get(study.best.id)
+    outcomes.add_outputs(connection, study.id, {id: each.outcome.outputs for id, each in by_id.items()})
+    scores.add(connection, study, [each.score.result(id, each.x) for id, each in by_id.items()])
     return len(new)
+
+
+def _further_runs(
+    connection: Connection,
+    study: StoredStudy,
+    results: list[Checked],
+    known: dict[bytes, list[rows.Evaluation]],
+) -> list[Checked]:
+    """Under `noise` repeats are kept, but not those that an earlier import of the same file has added."""
+    counts = Counter[object]()
+    for point_key, found in known.items():
+        named = outcomes.read_outputs(connection, found)
+        for row in found:
+            if not rows.is_pending(row):
+                text = _as_text(outcomes.outcome_of(study.coordinates, row, named.get(row.id, {})))
+                counts.update({(point_key, None, text), (point_key, rows.seed_of(study.settings, row), text)})
+    return [
+        each for each in results if each.equals >= counts[each.point_key, each.seed, _as_text(each.outcome)]
+    ]
 
 
 def _is_new(connection: Connection, study: StoredStudy, result: Checked, latest: rows.Evaluation) -> bool:

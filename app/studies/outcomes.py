@@ -13,12 +13,11 @@ from app.studies.points import Coordinates, chunks
 from app.studies.rows import Evaluation
 from cartopt_core.problem.outputs import Outputs, size_of
 from cartopt_core.problem.points import key
-from cartopt_core.study.scoring import FAILURE, Outcome, Score
+from cartopt_core.study.scoring import FAILURE, UNDEFINED, Outcome, Score
 
 # A study's answer holds its best result's outputs. So that it stays small, longer series are left out there.
 BRIEF_SERIES = 200  # numbers, in all
 NUMBERS_AT_ONCE = 1_000_000  # of outputs, in one page or one transaction
-NOT_FINITE = "The goal's formula has no finite value for these outputs."
 
 _INSERT = Prepared(insert(outputs))
 _WHOLE = Prepared(
@@ -45,9 +44,10 @@ def status_columns(outcome: Outcome, error: str | None, score: Score | None) -> 
     """A run has failed if it says so and why, or if the goal cannot be computed from it."""
     if outcome.failed:
         return {"status": "failed" if error else "done", "error": error}
-    if score and not math.isfinite(score.value):
-        return {"status": "failed", "error": error or NOT_FINITE}
-    return {"status": "done", "error": None if error == NOT_FINITE else error}
+    told = None if error and error.startswith(UNDEFINED) else error  # that was by an earlier goal
+    if score and score.failure:
+        return {"status": "failed", "error": told or score.failure}
+    return {"status": "done", "error": told}
 
 
 def outcome_of(coordinates: Coordinates, row: Evaluation, named: Outputs) -> Outcome:
@@ -59,8 +59,7 @@ def outcome_of(coordinates: Coordinates, row: Evaluation, named: Outputs) -> Out
     return Outcome(value if row.has_value else None, constraints, named, ran_at)
 
 
-def add_outputs(connection: Connection, study_id: int, by_id: dict[int, Outputs]) -> dict[int, str]:
-    """Returns the brief JSON of those that have any."""
+def add_outputs(connection: Connection, study_id: int, by_id: dict[int, Outputs]) -> None:
     added = []
     for id, named in by_id.items():
         if named:
@@ -68,11 +67,13 @@ def add_outputs(connection: Connection, study_id: int, by_id: dict[int, Outputs]
             whole = None if len(short) == len(named) else _json(named)
             added.append({"evaluation_id": id, "study_id": study_id, "brief": _json(short), "whole": whole})
     _INSERT.run_each(connection, added)
-    return {row["evaluation_id"]: row["brief"] for row in added}  # type: ignore[misc]
 
 
 def read_outputs(connection: Connection, rows: Sequence[Evaluation]) -> dict[int, Outputs]:
-    ids = [row.id for row in rows if row.output_size]
+    return outputs_by_id(connection, [row.id for row in rows if row.output_size])
+
+
+def outputs_by_id(connection: Connection, ids: Sequence[int]) -> dict[int, Outputs]:
     found = (row for chunk in chunks(ids) for row in _WHOLE.rows(connection, {"ids": chunk}))
     return {row.evaluation_id: json.loads(row.json) for row in found}
 

@@ -8,14 +8,19 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from app.db.prepared import Prepared
-from app.db.tables import points, unpack
+from app.db.tables import evaluations, points, unpack
 from cartopt_core.problem.points import Array, key
 
 T = TypeVar("T")
 
 _IN_STUDY = points.c.study_id == bindparam("study")
 _INSERT = Prepared(insert(points))
-_DELETE = Prepared(delete(points).where(points.c.id.in_(bindparam("ids", expanding=True))))
+_AN_EVALUATION = (
+    select(evaluations.c.id).where(evaluations.c.point_id == points.c.id).limit(1).scalar_subquery()
+)
+_DELETE = Prepared(
+    delete(points).where(points.c.id.in_(bindparam("ids", expanding=True)), _AN_EVALUATION.is_(None))
+)
 _BY_DIGEST = Prepared(
     select(points.c.id, points.c.digest).where(
         _IN_STUDY, points.c.digest.in_(bindparam("digests", expanding=True))
@@ -63,7 +68,8 @@ def add(connection: Connection, study_id: int, blobs: dict[bytes, bytes]) -> Non
     _INSERT.run_each(connection, [{"study_id": study_id, "digest": d, "x": x} for d, x in blobs.items()])
 
 
-def remove(connection: Connection, ids: Sequence[int]) -> None:
+def remove_unused(connection: Connection, ids: Sequence[int]) -> None:
+    """Of these points, those that have no evaluation."""
     for chunk in chunks(ids):
         _DELETE.run(connection, {"ids": chunk})
 

@@ -1,5 +1,6 @@
 """Queue: points that a user wants evaluated next."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,13 +40,14 @@ def add(connection: Connection, study: StoredStudy, keys: list[bytes]) -> tuple[
     if spare := [row for row in latest.values() if rows.is_spare(row)]:
         evaluations.discard(connection, study, spare)
         latest = evaluations.latest_at(connection, study, keys)
-    known = {k: row.id for k, row in latest.items() if rows.settles_its_point(row)}
-    new = [k for k in keys if k not in known]
+    noise = study.settings.noise  # then another run of a point tells something new
+    known = {k: row.id for k, row in latest.items() if rows.settles_its_point(row) and not noise}
+    new = [k for k in (keys if noise else dict.fromkeys(keys)) if k not in known]
     columns = {"kind": "queued", "priority": rows.QUEUED}
     evaluations.add(connection, study, [New(k, latest.get(k), columns) for k in new])
-    return sorted(row.id for row in evaluations.latest_at(connection, study, new).values()), sorted(
-        known.values()
-    )
+    stored = evaluations.at_points(connection, study, new)
+    ids = [row.id for k, count in Counter(new).items() for row in stored[k][-count:]]
+    return sorted(ids), sorted(known.values())
 
 
 def _keys(study: StoredStudy, given: Sequence[GivenPoint]) -> list[bytes]:
@@ -57,4 +59,4 @@ def _keys(study: StoredStudy, given: Sequence[GivenPoint]) -> list[bytes]:
     if not (inside := space.contains(X)).all():
         index = int(inside.argmin())
         raise Invalid(f"points[{index}]: {space.why_outside(X[index])}.")
-    return list(dict.fromkeys(map(key, X)))
+    return list(map(key, X))

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection, func, select
 
 from app.db import tables
 from app.db.database import Database, Unavailable
 from app.db.migrate import check_revision
-from app.studies import leases, outcomes, rows, scores
+from app.studies import fronts, leases, outcomes, rows, scores
+from app.studies.errors import Invalid
 from app.studies.points import chunks
 from app.studies.rows import Evaluation
-from app.studies.study import StoredStudy, from_row, load, locked
+from app.studies.study import StoredStudy, from_row, load, locked, look_up
 from app.studies.turn import load_engine, try_turn
 from cartopt_core.problem.outputs import Outputs
 from cartopt_core.search.engine import Engine
@@ -66,9 +69,27 @@ def list_points(
     """A page is shorter than `limit` if its outputs are long."""
     with database.read() as connection:
         found = (_by_score if order == "best" else _by_id)(connection, study, after, limit + 1, status)
-        page = found[next(outcomes.pieces([row.output_size for row in found], limit), slice(0))]
-        named = outcomes.read_outputs(connection, page)
-    return Page(page, named, page[-1].id if len(page) < len(found) else None)
+        return _page(connection, found, limit)
+
+
+def list_front(database: Database, study: StoredStudy, after: int, limit: int) -> Page:
+    """In the order of the first objective. With one objective the front is the best point, if feasible."""
+    with database.read() as connection:
+        if study.settings.has_front:
+            ids = fronts.load(connection, study).ids
+        else:
+            ids = np.array([study.best.id] if study.best and not study.place(study.best)[0] else [], int)
+        if after and after not in ids:
+            raise Invalid(f"after: point {after} is no longer on the front. Start again without `after`.")
+        start = int((ids == after).argmax()) + 1 if after else 0
+        return _page(connection, _with_ids(connection, study, ids[start : start + limit + 1].tolist()), limit)
+
+
+def list_minima(database: Database, study: StoredStudy) -> Page:
+    """The best of each basin, the best first."""
+    with database.read() as connection:
+        ids = [result.id for result in study.minima(partial(look_up, connection, study))]
+        return _page(connection, _with_ids(connection, study, ids), len(ids))
 
 
 def all_points(database: Database, study: StoredStudy) -> Iterator[Page]:
@@ -107,7 +128,22 @@ def _by_id(
 def _by_score(
     connection: Connection, study: StoredStudy, after: int, count: int, status: str | None
 ) -> list[Evaluation]:
-    ids = scores.best_ids(connection, study, count, after=after, status=status)
+    """The study's best leads, also where it is an estimate or a balance and not the lowest score."""
+    first = study.best_id if study.settings.noise or study.settings.has_front else None
+    ids = scores.best_ids(connection, study, count + 1, after=0 if after == first else after, status=status)
+    ids = [id for id in ids if id != first]
+    leads = first and not after and status in (None, "done")
+    return _with_ids(connection, study, ([first, *ids] if first and leads else ids)[:count])
+
+
+def _page(connection: Connection, found: list[Evaluation], limit: int) -> Page:
+    page = found[next(outcomes.pieces([row.output_size for row in found], limit), slice(0))]
+    return Page(
+        page, outcomes.read_outputs(connection, page), page[-1].id if len(page) < len(found) else None
+    )
+
+
+def _with_ids(connection: Connection, study: StoredStudy, ids: list[int]) -> list[Evaluation]:
     found = {
         row.id: row
         for chunk in chunks(ids)

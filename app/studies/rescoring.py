@@ -16,7 +16,7 @@ from sqlalchemy import Connection, select
 
 from app.db import tables
 from app.db.database import Database, Unavailable
-from app.studies import evaluations, leases, outcomes, rows, scores
+from app.studies import evaluations, fronts, leases, outcomes, rows, scores
 from app.studies.errors import Conflict
 from app.studies.observations import PAUSE, PIECE_ROWS
 from app.studies.points import Coordinates
@@ -115,11 +115,7 @@ class _Scoring:
         new = self._study
         study.settings, study.coordinates, study.scoring = new.settings, new.coordinates, new.scoring
         study.version += 1
-        study.best, study.best_outputs = new.best, None
-        if new.best:
-            study.best_outputs = connection.scalar(
-                select(rows.BRIEF_OUTPUTS).select_from(_TABLE).where(_TABLE.c.id == new.best.id)
-            )
+        study.best, study.best_outputs = new.best, new.best and new.best_outputs
         _close_outside(connection, study)
         start_afresh(connection, study)
         kept = sum(self._is_kept.values())
@@ -144,7 +140,7 @@ class _Scoring:
         for row, x, outcome, score in zip(piece, X, told, valid_scores(study.settings, X, told), strict=True):
             self._is_kept[row.id] = score is not None
             if score:
-                results.append(Result(row.id, x if outcome.ran_at is None else outcome.ran_at, *score))
+                results.append(score.result(row.id, x if outcome.ran_at is None else outcome.ran_at))
             if row.told is None:
                 self._given_up.add(row.id)
             elif (status := outcomes.status_columns(outcome, row.error, score))["status"] != row.status:
@@ -180,6 +176,7 @@ def _delete_unused_scores(database: Database, study: StoredStudy, previous: int)
         )
         while low <= high:
             with database.write() as connection:
+                fronts.remove(connection, study, low, high)
                 found = connection.execute(query.order_by(table.c.scoring).limit(PIECE_ROWS)).all()
                 for scoring in {row.scoring for row in found}:
                     scores.remove(

@@ -4,15 +4,17 @@ What another table holds comes by a subquery on its primary key. Given a join, a
 study was small, PostgreSQL may read all of that table.
 """
 
+import hashlib
 import math
 from typing import Any, TypeVar
 
 from sqlalchemy import Column, Row, Select, bindparam, select, tuple_
 
-from app.db.tables import evaluations, leases, outputs, points, scores, unpack
+from app.db.tables import evaluations, leases, outputs, pack, points, scores, unpack
 from app.studies.points import Coordinates
 from cartopt_core.problem.points import Array
-from cartopt_core.study.results import Result
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.results import SEEDS, Result
 
 Query = TypeVar("Query", bound="Select[*tuple[Any, ...]]")
 Evaluation = Row[*tuple[Any, ...]]
@@ -32,7 +34,7 @@ SCORE = _related(
     scores.c.numbers, scores.c.evaluation_id == evaluations.c.id, scores.c.scoring == bindparam("scoring")
 ).label("score")
 BRIEF_OUTPUTS = _related(outputs.c.brief, outputs.c.evaluation_id == evaluations.c.id).label("brief")
-RESULT = (evaluations.c.id, X, evaluations.c.ran_at, evaluations.c.drawn, SCORE)  # what `result_of` reads
+RESULT = (*evaluations.c["id", "ran_at", "drawn", "seed"], X, SCORE)  # what `result_of` reads
 
 # The range and the order leave PostgreSQL one index to choose, and a place to start in it.
 _OWN = leases.alias()
@@ -71,9 +73,25 @@ def real_x(coordinates: Coordinates, row: Evaluation) -> Array:
 
 def result_of(coordinates: Coordinates, row: Evaluation) -> Result:
     """With the value NaN if the evaluation has no score."""
-    value, *constraints = unpack(row.score).tolist() if row.score else [math.nan]
+    value, *rest = unpack(row.score).tolist() if row.score else [math.nan]
+    end = next((index for index, number in enumerate(rest) if number != number), len(rest))
     drawn = unpack(row.drawn) if row.drawn else None
-    return Result(row.id, real_x(coordinates, row), value, tuple(constraints), drawn)
+    x = real_x(coordinates, row)
+    return Result(row.id, x, value, tuple(rest[:end]), drawn, tuple(rest[end + 1 :]), row.seed)
+
+
+def score_numbers(result: Result) -> bytes:
+    """The value, the constraints and, with several objectives, NaN and then their values."""
+    return pack([result.value, *result.constraints, *((math.nan, *result.values) if result.values else ())])
+
+
+def seed_of(settings: Settings, row: Evaluation) -> int:
+    """For the simulator. An evaluation that the search gave none, such as a queued one, has one by its id."""
+    if row.seed is not None:
+        return int(row.seed)
+    return (
+        int.from_bytes(hashlib.blake2b(f"{settings.seed} {row.id}".encode(), digest_size=8).digest()) % SEEDS
+    )
 
 
 def is_pending(row: Evaluation) -> bool:

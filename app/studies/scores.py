@@ -1,14 +1,17 @@
 """Scores: what the study's goal makes of its evaluations. An evaluation without one cannot be the best."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, tuple_
 
 from app.db.prepared import Prepared
-from app.db.tables import evaluations, pack, scores
+from app.db.tables import evaluations, scores
+from app.studies import fronts
 from app.studies.errors import Invalid
 from app.studies.points import chunks
-from app.studies.study import StoredStudy
+from app.studies.rows import score_numbers
+from app.studies.study import StoredStudy, look_up, read_best_outputs
 from cartopt_core.study.results import Result
 
 PLACE = (scores.c.violation, scores.c.loss, scores.c.evaluation_id)  # `StudyState.place`
@@ -22,9 +25,12 @@ _DELETE = Prepared(delete(scores).where(*_OF_IDS))
 
 
 def add(connection: Connection, study: StoredStudy, results: Sequence[Result]) -> None:
-    """Store the scores of results in the order in which they came, and keep the study's best."""
-    added = []
-    for result in results:
+    """Store the scores of results in the order in which they came, and keep the study's best.
+
+    Their outputs must be stored already.
+    """
+    best, added = study.best, []
+    for result, improved in zip(results, _consider(connection, study, results), strict=True):
         violation, loss, _ = study.place(result)
         added.append(
             {
@@ -33,11 +39,25 @@ def add(connection: Connection, study: StoredStudy, results: Sequence[Result]) -
                 "study_id": study.id,
                 "violation": violation,
                 "loss": loss,
-                "numbers": pack([result.value, *result.constraints]),
-                "improved": study.consider(result),
+                "numbers": score_numbers(result),
+                "improved": improved,
             }
         )
     _INSERT.run_each(connection, added)
+    if study.best is not best:
+        read_best_outputs(connection, study)
+
+
+def _consider(connection: Connection, study: StoredStudy, results: Sequence[Result]) -> list[bool]:
+    """Whether each has become the best, or is on the front."""
+    if not study.settings.has_front:
+        return [study.consider(result) for result in results]
+    before = fronts.load(connection, study)
+    front = study.consider_for_front(before, results, partial(look_up, connection, study))
+    if front is not before:
+        fronts.save(connection, study, front)
+    ids = set(front.ids.tolist())
+    return [result.id in ids for result in results]
 
 
 def remove(connection: Connection, scoring: int, ids: Sequence[int]) -> None:

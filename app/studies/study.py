@@ -20,6 +20,7 @@ from app.studies.errors import NotFound
 from app.studies.points import Coordinates
 from app.studies.rows import BRIEF_OUTPUTS, RESULT, Evaluation, result_of
 from cartopt_core.problem.settings import Settings
+from cartopt_core.study.findings import Findings
 from cartopt_core.study.results import Result
 from cartopt_core.study.state import StudyState
 
@@ -101,12 +102,22 @@ def from_row(connection: Connection, row: Row[Any]) -> StoredStudy:
     coordinates = Coordinates(len(settings.variables), tuple(unpack(earlier).tolist()) if earlier else ())
     best_id = columns.pop("best_id")
     best = _BEST.first(connection, {"id": best_id, "scoring": row.scoring}) if best_id else None
-    return StoredStudy(
-        **columns,
-        coordinates=coordinates,
-        best=result_of(coordinates, best) if best else None,
-        best_outputs=best.brief if best else None,
-    )
+    columns["findings"] = Findings.from_text(columns["findings"])
+    study = StoredStudy(**columns, coordinates=coordinates, best_outputs=best.brief if best else None)
+    study.best = study.as_reported(study.result_of(best)) if best else None
+    return study
+
+
+def look_up(connection: Connection, study: StoredStudy, id: int) -> Result:
+    """The result of one of the study's evaluations."""
+    [row] = _BEST.rows(connection, {"id": id, "scoring": study.scoring})
+    return study.result_of(row)
+
+
+def read_best_outputs(connection: Connection, study: StoredStudy) -> None:
+    """After the best has changed."""
+    best = study.best and _BEST.first(connection, {"id": study.best.id, "scoring": study.scoring})
+    study.best_outputs = best.brief if best else None
 
 
 def settings_columns(settings: Settings) -> dict[str, Any]:
@@ -139,6 +150,8 @@ def saving(connection: Connection, name: str) -> Iterator[StoredStudy]:
         changes["best_id"] = study.best_id
     if changes.pop("coordinates", None):
         changes["earlier"] = pack(study.coordinates.earlier)
+    if "findings" in changes:
+        changes["findings"] = study.findings.to_text()
     if "settings" in changes:
         changes |= settings_columns(study.settings)
     if changes:

@@ -18,7 +18,6 @@ from cartopt_core.problem.goal import MOST_COST
 from cartopt_core.problem.outputs import NO_OUTPUTS, Outputs, ResultError
 from cartopt_core.problem.parameters import TextChoice
 from cartopt_core.problem.points import Array
-from cartopt_core.study.results import Result
 from cartopt_core.study.scoring import Outcome, Score, score_new, valid_scores
 
 
@@ -141,16 +140,11 @@ def _take(connection: Connection, study: StoredStudy, accepted: list[_Accepted])
     ]
     leases.end(connection, study, endings)
     evaluations.UPDATE.run_each(connection, updates)
-    briefs = outcomes.add_outputs(connection, study.id, {each.row.id: each.told.outputs for each in accepted})
+    outcomes.add_outputs(connection, study.id, {each.row.id: each.told.outputs for each in accepted})
     scores.remove(
         connection, study.scoring, [each.row.id for each in accepted if each.row.status == "failed"]
     )
-    best = study.best
-    scores.add(
-        connection, study, [Result(each.row.id, each.x, *each.score) for each in accepted if each.score]
-    )
-    if study.best and study.best is not best:
-        study.best_outputs = briefs.get(study.best.id)
+    scores.add(connection, study, [each.score.result(each.row.id, each.x) for each in accepted if each.score])
 
 
 def _count(study: StoredStudy, accepted: _Accepted) -> dict[str, Any]:

@@ -12,11 +12,12 @@ from app.db import tables
 from app.db.database import Database, Unavailable
 from app.db.prepared import Prepared
 from app.db.tables import iterations, snapshots
-from app.studies import evaluations, rows, scores
+from app.studies import evaluations, outcomes, rows, scores
 from app.studies.errors import NotFound
 from app.studies.points import chunks
-from app.studies.study import StoredStudy, load, locked, log
+from app.studies.study import StoredStudy, load, locked, log, look_up, read_best_outputs
 from cartopt_core.search.engine import Engine
+from cartopt_core.study.findings import Findings
 from cartopt_core.study.results import Proposal, Recall, Result
 from cartopt_core.study.state import Order
 
@@ -106,26 +107,32 @@ def start_afresh(connection: Connection, study: StoredStudy) -> None:
 def _turn(database: Database, seen: StoredStudy) -> StoredStudy:
     with database.read() as connection:
         stored = _SNAPSHOT.first(connection, {"study": seen.id})
-        if _is_overtaken(seen, study := load(connection, seen.name)):
+        if _is_overtaken(seen, study := load(connection, seen.name)) or not study.turn_is_due:
             return study  # and the snapshot need not belong to it
         seen = study
-        results = seen.for_engine(partial(_read_fresh, connection, seen))
+        results = seen.for_engine(
+            partial(_read_fresh, connection, seen), partial(outcomes.outputs_by_id, connection)
+        )
         demand = seen.demand(partial(evaluations.pending, connection, seen, spare=False))
     if stored:
         engine = Engine.from_snapshot(seen.settings, json.loads(stored.engine))
     else:
         engine = Engine(seen.settings, seen.iteration)
-    batch = engine.turn(results, _recall(database, seen, spare=False), demand)
-    snapshot, record = _json(engine.snapshot()), engine.record()
+    recall = _recall(database, seen, spare=False)
+    if seen.review_is_due:
+        return _store_review(database, seen, engine.review(results, recall))
+    batch = engine.turn(results, recall, demand)
+    snapshot, record, findings = _json(engine.snapshot()), engine.record(), engine.findings()
 
     with locked(database, seen.name) as (connection, study):
-        if _is_overtaken(seen, study):
+        if _is_overtaken(seen, study) or not study.running:
             return study
         _save_snapshot(connection, study, snapshot)
         evaluations.discard_spare(connection, study)
         study.iteration = engine.iteration
         evaluations.add_proposals(connection, study, batch)
         study.count_turn(seen.fresh, len(batch))
+        _store_findings(connection, study, seen, findings)
         if not engine.stop_reason:
             _add_iteration(connection, study, record)
         elif not study.fresh and not evaluations.has_queued(connection, study):
@@ -135,6 +142,23 @@ def _turn(database: Database, seen: StoredStudy) -> StoredStudy:
     if _has_outgrown_statistics(study, seen.fresh):
         database.refresh_statistics()
     return study
+
+
+def _store_review(database: Database, seen: StoredStudy, findings: Findings) -> StoredStudy:
+    with locked(database, seen.name) as (connection, study):
+        if not _is_overtaken(seen, study):
+            _store_findings(connection, study, seen, findings)
+    return study
+
+
+def _store_findings(
+    connection: Connection, study: StoredStudy, seen: StoredStudy, findings: Findings
+) -> None:
+    if study.findings.arrivals <= seen.arrivals:
+        best = study.best
+        study.take_findings(findings, seen.arrivals, partial(look_up, connection, study))
+        if study.best is not best:
+            read_best_outputs(connection, study)
 
 
 def _read_fresh(connection: Connection, study: StoredStudy, order: Order, count: int) -> list[Result]:
@@ -160,7 +184,7 @@ def _has_outgrown_statistics(study: StoredStudy, results: int) -> bool:
 
 
 def _is_overtaken(seen: StoredStudy, study: StoredStudy) -> bool:
-    return (study.id, study.revision) != (seen.id, seen.revision) or not study.running
+    return (study.id, study.revision) != (seen.id, seen.revision)
 
 
 def _recall(database: Database, study: StoredStudy, *, spare: bool) -> Recall:
@@ -193,6 +217,7 @@ def _add_iteration(connection: Connection, study: StoredStudy, record: dict[str,
             "iteration": study.iteration,
             "evaluations": study.evaluations,
             "best_id": study.best_id,
+            "estimate": study.findings.estimate and study.findings.estimate.value,
             "log_measure": record and record["log_measure"],
             "record": record and _json(record),
         },

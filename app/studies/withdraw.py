@@ -58,10 +58,11 @@ def _found(connection: Connection, study: StoredStudy, ids: Sequence[int], again
 def _record(
     connection: Connection, study: StoredStudy, ids: list[int], again: list[Evaluation], reason: str | None
 ) -> Withdrawn:
-    """Only a point's latest evaluation is offered anew, so that a repeated request offers none."""
+    """So that a repeated request offers none anew, only a point's latest evaluation is, or a noisy run."""
     keys = {row.id: key(study.coordinates.unpack(row.x)) for row in again}
     latest = evaluations.latest_at(connection, study, list(keys.values()))
-    queued, _ = queue.add(connection, study, [k for id, k in keys.items() if latest[k].id == id])
+    offered = {row.id for row in latest.values()}.union(ids if study.settings.noise else ())
+    queued, _ = queue.add(connection, study, [k for id, k in keys.items() if id in offered])
     if ids or queued:
         changes.record(connection, study, "withdraw", {"ids": ids, "queued": queued, "reason": reason})
         if study.stop_reason != "stopped":

@@ -1,11 +1,13 @@
 """An `Optimizer`'s memory of its evaluations: what the service keeps in its database."""
 
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Collection, Iterable, Sequence
 from typing import Self
 
 import numpy as np
 
 from cartopt_core.methods.packing import Plain, pack, unpack
+from cartopt_core.problem.outputs import Outputs
 from cartopt_core.problem.points import Array, key
 from cartopt_core.study.results import Proposal, Result
 from cartopt_core.study.scoring import Score
@@ -19,12 +21,18 @@ class Ledger:
         self.results: dict[int, Result] = {}  # in the order in which they came
         self.open: list[int] = []  # not yet handed out
         self.out: set[int] = set()
-        self._ids: dict[bytes, int] = {}
+        self.seeds: dict[int, int] = {}  # under `noise`
+        self.outputs: dict[int, Outputs] = {}  # of those results that may still be asked for theirs
+        self._ids: dict[bytes, int] = {}  # of each point's latest
         self._drawn: dict[int, Array | None] = {}  # for each that is open or out
         self._next_id = 0
 
     def find(self, x: Array) -> int | None:
         return self._ids.get(key(x))
+
+    def find_out(self, x: Array) -> int | None:
+        """The earliest evaluation of a point that is out."""
+        return min((id for id in self.out if (self.points[id] == x).all()), default=None)
 
     def recall(self, keys: Sequence[bytes]) -> dict[bytes, Result | None]:
         return {k: self.results.get(self._ids[k]) for k in keys if k in self._ids}
@@ -35,18 +43,29 @@ class Ledger:
         return id
 
     def propose(self, proposals: Sequence[Proposal]) -> list[int]:
-        return [self.add(proposal.x, proposal.drawn) for proposal in proposals]
+        ids = [self.add(proposal.x, proposal.drawn) for proposal in proposals]
+        self.seeds |= {id: p.seed for id, p in zip(ids, proposals, strict=True) if p.seed is not None}
+        return ids
 
     def discard(self, ids: Iterable[int]) -> None:
         """Forget open evaluations."""
         for id in (gone := set(ids)):
-            del self._ids[key(self.points.pop(id))], self._drawn[id]
+            self._ids.pop(key(self.points.pop(id)), None)
+            self.seeds.pop(id, None)
+            del self._drawn[id]
         self.open = [id for id in self.open if id not in gone]
 
     def enter(self, id: int, score: Score) -> Result:
         self.out.discard(id)
-        self.results[id] = Result(id, self.points[id], *score, self._drawn.pop(id))
+        self.results[id] = score.result(id, self.points[id], self._drawn.pop(id), self.seeds.get(id))
         return self.results[id]
+
+    def read_outputs(self, ids: Iterable[int]) -> dict[int, Outputs]:
+        return {id: self.outputs[id] for id in ids if id in self.outputs}
+
+    def keep_outputs(self, ids: Collection[int]) -> None:
+        """Forget the others', which may be long."""
+        self.outputs = self.read_outputs(ids)
 
     def pending(self, count: int) -> list[Array]:
         """The latest points that have no result, the earliest of them first."""
@@ -70,6 +89,9 @@ class Ledger:
             "arrived": pack(np.array(list(self.results), np.int64)),
             "drawn": [[id, pack(point)] for id, point in drawn.items() if point is not None],
             "open": list(self.open),
+            "seeds": [[id, seed] for id, seed in self.seeds.items()],
+            "values": [[id, *result.values] for id, result in self.results.items() if result.values],
+            "outputs": json.dumps(list(self.outputs.items())),  # as a text, because they may be infinite
         }
 
     @classmethod
@@ -79,8 +101,10 @@ class Ledger:
         for id, x in zip(ids, unpack(snapshot["points"]), strict=True):
             ledger.add(x, drawn.get(id), id)
         outcomes = dict(zip(ids, unpack(snapshot["outcomes"]).tolist(), strict=True))
+        ledger.seeds, ledger.outputs = dict(snapshot["seeds"]), dict(json.loads(snapshot["outputs"]))
+        values = {id: tuple(rest) for id, *rest in snapshot["values"]}
         for id in unpack(snapshot["arrived"]).tolist():
-            ledger.enter(id, Score(outcomes[id][0], tuple(outcomes[id][1:])))
+            ledger.enter(id, Score(outcomes[id][0], tuple(outcomes[id][1:]), values.get(id, ())))
         ledger.open = list(snapshot["open"])
         ledger.out = ledger._drawn.keys() - set(ledger.open)
         return ledger

@@ -1,8 +1,7 @@
 """Ask and tell in one process, with the service's engine and rules. So a seed gives the same points."""
 
-import json
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +11,13 @@ from cartopt_core.library import saved_state
 from cartopt_core.library.ledger import Ledger
 from cartopt_core.library.returned_values import read_results
 from cartopt_core.methods.packing import Plain
-from cartopt_core.problem import fields
-from cartopt_core.problem.outputs import Output, Outputs
+from cartopt_core.problem.outputs import Output
 from cartopt_core.problem.parameters import Value
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search.engine import Engine
+from cartopt_core.study.findings import Findings
+from cartopt_core.study.front import Front
 from cartopt_core.study.results import Result
 from cartopt_core.study.scoring import Outcome, Score
 from cartopt_core.study.state import Order, StudyState
@@ -41,7 +41,8 @@ class Optimizer:
         self._engine = Engine(settings)
         self._ledger = Ledger()
         self._asked: list[int] = []  # ids from `ask` that await `tell`
-        self._best_outputs: Outputs = {}
+        self._latest: list[int] = []  # ids from the last `ask` or `draw`
+        self._front = Front.empty(settings)
 
     def ask(self) -> Array:
         """The points to evaluate, one a row; none once the search has stopped. The same until `tell`."""
@@ -51,6 +52,7 @@ class Optimizer:
             if self._study.running:
                 # If the engine wants nothing new, it is waiting for points from `draw`.
                 self._asked = self._hand_out_open(len(self._ledger.open)) or sorted(self._ledger.out)
+        self._latest = self._asked
         return self._rows(self._asked)
 
     def tell(self, values: Results, constraints: ArrayLike | None = None) -> None:
@@ -62,8 +64,8 @@ class Optimizer:
             raise ValueError("tell: no points are waiting for values; call ask first, or use observe")
         X = self._rows(self._asked)
         results = read_results(X, values, constraints, self._study.settings)
-        self._asked = []
-        self._enter(X, results)
+        ids, self._asked = self._asked, []
+        self._enter(X, results, ids)
 
     def draw(self, count: int = 1) -> Array:
         """Up to `count` points that wait for no batch. Give their results to `observe`, in any order.
@@ -73,22 +75,14 @@ class Optimizer:
         """
         if count < 0:
             raise ValueError(f"count: must be 0 or more, not {count}")
-        study, ledger = self._study, self._ledger
-        if not self._asked and (not ledger.open or not study.awaited or study.fresh >= study.awaited):
-            study.mode = "stream"
-        if not study.streams:  # the open batch stays for `ask`
-            if ids := self._hand_out(self._draw(study.affordable(count)) if study.running else []):
-                return self._rows(ids)
-            if self._asked or ledger.out or not count:
-                return self._rows([])
-            study.mode = "stream"
-        self._turn_if_due()
-        if shortfall := study.shortfall(count):
-            ledger.open += self._draw(shortfall)
-        return self._rows(self._hand_out_open(count) if study.running else [])
+        self._latest = self._hand_out_drawn(count)
+        return self._rows(self._latest)
 
     def observe(self, points: ArrayLike, values: Any, constraints: ArrayLike | None = None) -> None:
-        """Give results for points from `draw`, or for any others. The first result for a point stands."""
+        """Give results for points from `draw`, or for any others.
+
+        The first result for a point stands. With `noise`, each is one more run of it.
+        """
         space = self._study.settings.space
         X = np.array(points, float)
         if X.ndim < 2 and X.size % len(space.names) == 0:
@@ -104,8 +98,7 @@ class Optimizer:
         """Go on after a stop, with a new budget or target if given. None removes one."""
         study, limits = self._study, {"max_evaluations": max_evaluations, "target": target}
         given = {name: value for name, value in limits.items() if value is not _KEEP}
-        checked: dict[str, Any] = dict.fromkeys(given) | fields.checked(Settings, given)
-        study.settings = replace(study.settings, **checked)
+        study.settings = study.settings.with_limits(given)
         study.reopen()
         study.finish_if_done()
         if self._engine.stop_reason:
@@ -134,7 +127,43 @@ class Optimizer:
 
     @property
     def best_value(self) -> float | None:
+        """With `noise`, an estimate of the mean there. With several objectives, the first."""
         return self._study.best.value if self._study.best else None
+
+    @property
+    def best_interval(self) -> tuple[float, float] | None:
+        """With `noise`, the 95% interval of `best_value`, once there are enough runs to tell."""
+        estimate = self._study.findings.estimate
+        return estimate.interval if estimate else None
+
+    @property
+    def seeds(self) -> list[int] | None:
+        """With `noise`, a seed for the simulator for each row of the last `ask` or `draw`."""
+        return [self._ledger.seeds[id] for id in self._latest] if self._study.settings.noise else None
+
+    @property
+    def uncertainty(self) -> dict[str, Any] | None:
+        """Of a fit by squares: `standard_errors` and `correlations` by name, and the `undetermined` names."""
+        uncertainty = self._study.findings.uncertainty
+        return copy.deepcopy(uncertainty._asdict()) if uncertainty else None
+
+    @property
+    def front(self) -> tuple[Array, Array]:
+        """With several objectives, the feasible points that no other beats in all: their rows and values."""
+        ids = self._front.ids.tolist()
+        values = np.array([self._ledger.results[id].values for id in ids])
+        return self._rows(ids), values.reshape(self._front.losses.shape)
+
+    @property
+    def minima(self) -> tuple[Array, Array]:
+        """The best point of each basin that was found, the best first: their rows and values."""
+        found = self._study.minima(self._ledger.results.__getitem__)
+        return self._rows([result.id for result in found]), np.array([result.value for result in found])
+
+    @property
+    def advice(self) -> list[str]:
+        """Sentences on settings that would suit this objective better."""
+        return list(self._study.findings.advice)
 
     @property
     def best_constraints(self) -> tuple[float, ...] | None:
@@ -143,8 +172,10 @@ class Optimizer:
 
     @property
     def best_outputs(self) -> dict[str, Output] | None:
-        """The named outputs that were told for the best point."""
-        return dict(self._best_outputs) if self._study.best else None
+        """The named outputs that were told for the best point. With `noise`, the means of the numbers."""
+        if estimate := self._study.findings.estimate:
+            return dict(estimate.outputs)
+        return dict(self._ledger.outputs.get(self._study.best.id, {})) if self._study.best else None
 
     @property
     def evaluations(self) -> int:
@@ -173,12 +204,13 @@ class Optimizer:
             "engine": self._engine.snapshot(),
             "ledger": self._ledger.snapshot(study.settings.constraint_count, study.fresh),
             "best": study.best.id if study.best else None,
-            "best_outputs": json.dumps(self._best_outputs),  # as a text, because they may be infinite
+            "findings": study.findings.to_text(),
             "evaluations": study.evaluations,
             "fresh": study.fresh,
             "awaited": study.awaited,
             "stop": None if study.running else [study.stop_reason, study.stop_message],
             "asked": list(self._asked),
+            "latest": list(self._latest),
             "streaming": study.streams,
         }
 
@@ -190,9 +222,12 @@ class Optimizer:
         study = optimizer._study
         optimizer._engine = Engine.from_snapshot(study.settings, state["engine"])
         optimizer._ledger = ledger = Ledger.from_snapshot(state["ledger"])
-        optimizer._asked, optimizer._best_outputs = list(state["asked"]), json.loads(state["best_outputs"])
+        optimizer._asked, optimizer._latest = list(state["asked"]), list(state["latest"])
+        if study.settings.has_front:
+            optimizer._front = optimizer._front.with_results(study.settings, list(ledger.results.values()))
         study.mode = "stream" if state["streaming"] else "batch"
-        study.best = None if state["best"] is None else ledger.results[state["best"]]
+        study.findings = Findings.from_text(state["findings"])
+        study.best = None if state["best"] is None else study.as_reported(ledger.results[state["best"]])
         study.evaluations, study.handed_out = state["evaluations"], state["evaluations"] + len(ledger.out)
         study.arrivals, study.fresh, study.awaited = len(ledger.results), state["fresh"], state["awaited"]
         if state["stop"]:
@@ -200,10 +235,11 @@ class Optimizer:
         study.finish_if_done()
         return optimizer
 
-    def _enter(self, X: Array, results: list[tuple[Outcome, Score]]) -> None:
-        study, ledger = self._study, self._ledger
-        for x, (outcome, score) in zip(X, results, strict=True):
-            id = ledger.find(x)
+    def _enter(self, X: Array, results: list[tuple[Outcome, Score]], ids: Sequence[int] = ()) -> None:
+        """Without `ids`, each result is for an evaluation of its point that is out, or else imported."""
+        study, ledger, entered = self._study, self._ledger, []
+        for row, (x, (outcome, score)) in enumerate(zip(X, results, strict=True)):
+            id = ids[row] if ids else ledger.find_out(x) if study.settings.noise else ledger.find(x)
             if id in ledger.results:
                 continue
             if id is not None and id in ledger.out:
@@ -211,10 +247,16 @@ class Optimizer:
             else:
                 id = self._add_imported(x, id)
             study.count_arrival()
-            if study.consider(ledger.enter(id, score)):
-                self._best_outputs = outcome.outputs
+            entered.append(ledger.enter(id, score))
+            if outcome.outputs:
+                ledger.outputs[id] = outcome.outputs
+        if study.settings.has_front:
+            self._front = study.consider_for_front(self._front, entered, ledger.results.__getitem__)
+        else:
+            for result in entered:
+                study.consider(result)
         study.finish_if_done()
-        if study.handed_out and results:  # until then, the first `ask` or `draw` makes the turn
+        if (study.handed_out and results) or study.review_is_due:  # else the first `ask` or `draw` turns
             self._turn_if_due()
 
     def _add_imported(self, x: Array, open_id: int | None) -> int:
@@ -233,19 +275,41 @@ class Optimizer:
         study.open, study.leased = len(ledger.open), len(ledger.out if study.streams else self._asked)
         if not study.turn_is_due:
             return
-        ledger.discard(ledger.open)
-        results, demand = study.for_engine(self._read_fresh), study.demand(ledger.pending)
-        ledger.open = ledger.propose(engine.turn(results, ledger.recall, demand))
-        study.open = len(ledger.open)
-        study.count_turn(study.fresh, study.open)
-        if engine.stop_reason:
-            study.finish(engine.stop_reason, engine.stop_message)
+        results, look_up = study.for_engine(self._read_fresh, ledger.read_outputs), ledger.results.__getitem__
+        if study.review_is_due:
+            study.take_findings(engine.review(results, ledger.recall), study.arrivals, look_up)
+        else:
+            ledger.discard(ledger.open)
+            ledger.open = ledger.propose(engine.turn(results, ledger.recall, study.demand(ledger.pending)))
+            study.open = len(ledger.open)
+            study.count_turn(study.fresh, study.open)
+            study.take_findings(engine.findings(), study.arrivals, look_up)
+            if study.handed_out:  # until then the engine may start afresh
+                ledger.keep_outputs([*self._front.ids.tolist(), *([study.best.id] if study.best else [])])
+            if engine.stop_reason:
+                study.finish(engine.stop_reason, engine.stop_message)
+        study.finish_if_done()
 
     def _read_fresh(self, order: Order, count: int) -> list[Result]:
         fresh = self._ledger.latest(self._study.fresh)
         if order == "best":
             fresh.sort(key=self._study.place)
         return fresh[-count:] if order == "latest" else fresh[:count]
+
+    def _hand_out_drawn(self, count: int) -> list[int]:
+        study, ledger = self._study, self._ledger
+        if not self._asked and (not ledger.open or not study.awaited or study.fresh >= study.awaited):
+            study.mode = "stream"
+        if not study.streams:  # the open batch stays for `ask`
+            if ids := self._hand_out(self._draw(study.affordable(count)) if study.running else []):
+                return ids
+            if self._asked or ledger.out or not count:
+                return []
+            study.mode = "stream"
+        self._turn_if_due()
+        if shortfall := study.shortfall(count):
+            ledger.open += self._draw(shortfall)
+        return self._hand_out_open(count) if study.running else []
 
     def _draw(self, needed: int) -> list[int]:
         if not needed:

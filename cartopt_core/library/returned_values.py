@@ -43,7 +43,7 @@ def read_outcome(given: Any, settings: Settings) -> Outcome:
     result, constraints = given if paired else (given, None)
     if not isinstance(result, Mapping):
         outcome = Outcome(_number(result))
-    elif "value" in result and not settings.goal.objective:
+    elif "value" in result and not settings.goal.gives_value:
         outputs = {name: output for name, output in result.items() if name != "value"}
         outcome = Outcome(_number(result["value"]), outputs=read_outputs(outputs))
     else:

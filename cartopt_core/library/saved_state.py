@@ -26,9 +26,11 @@ def _from_version_1(state: Plain) -> Plain:
     turn_is_due = state["engine"]["phase"] in ("new", "resumed")
     return state | {
         "version": 2,
-        "ledger": ledger | {"ids": pack(ids), "arrived": pack(arrived)},
+        "ledger": ledger
+        | {"ids": pack(ids), "arrived": pack(arrived), "seeds": [], "values": [], "outputs": "[]"},
         "fresh": len(fresh),
         "awaited": 0 if turn_is_due else max(len(ledger["open"]), state["settings"]["batch_size"]),
         "stop": state["engine"]["stop"],
-        "best_outputs": "{}",
+        "findings": None,
+        "latest": state["asked"],
     }

@@ -7,7 +7,8 @@ surveys the best point, restarts until a run brings no gain, and words the stop 
 its own coordinates, so no point may be carried from one run to the next.
 """
 
-from typing import Literal, NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,8 @@ from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
-from cartopt_core.study.results import Kind
+from cartopt_core.study.findings import Findings
+from cartopt_core.study.results import Kind, Result
 
 # Why a run is over. "converged": its best merits agree to the tolerance. "flat": they are exactly equal
 # over a wide region. "stalled": it has stopped gaining without either, as under noise.
@@ -62,6 +64,7 @@ class Batch(NamedTuple):
 
     points: Array
     kinds: list[Kind]
+    seeds: list[int] | None = None  # under `noise`; None for new ones. No point may have a seed twice
 
 
 class Method(Protocol):
@@ -103,3 +106,17 @@ class Method(Protocol):
         """Strict JSON from which `restore` goes on bit for bit. Its size must not grow with age."""
 
     def restore(self, snapshot: Plain) -> None: ...
+
+
+@runtime_checkable
+class Learner(Method, Protocol):
+    """A method that needs more of the results than a `ResultTable` holds, or has more to report."""
+
+    def take_in(self, results: Sequence[Result]) -> None:
+        """Every result once, with its outputs, whichever phase asked for it, before any other call sees it.
+
+        Each `x` is a row of positions, which stays valid from run to run.
+        """
+
+    def findings(self, context: Context) -> Findings:
+        """From all that `take_in` has had, whether or not a run has. This must not change the method."""

@@ -17,7 +17,9 @@ import numpy as np
 LARGEST_REAL = 1e300
 LARGEST_WHOLE = 2**53 - 1  # the largest integer that every JSON reader keeps exact
 
-JsonType = Literal["number", "bound", "integer", "boolean", "string", "number or string", "parameter"]
+JsonType = Literal[
+    "number", "bound", "integer", "boolean", "string", "number or string", "parameter", "object"
+]
 
 
 class SettingsError(ValueError):

@@ -1,13 +1,14 @@
-"""What a study wants, in formulas over outputs and parameters: `minimize` or `maximize`, and `require`."""
+"""What a study wants of outputs and parameters: `minimize`, `maximize` or `fit`, and `require`."""
 
 import difflib
 import math
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from cartopt_core.problem.fields import SettingsError
+from cartopt_core.problem.fit import Fit
 from cartopt_core.problem.formula import Comparison, Formula, FormulaError, parse_comparisons, parse_formula
 from cartopt_core.problem.interpreter import compute
 from cartopt_core.problem.outputs import Outputs, ResultError
@@ -21,6 +22,13 @@ MOST_COST = 200_000_000  # about a second
 
 T = TypeVar("T")
 
+Direction = Literal["minimize", "maximize"]
+
+
+class Objective(NamedTuple):
+    direction: Direction
+    formula: Formula
+
 
 class Goal:
     """`limits` are the comparisons that need outputs, and `known` those that do not."""
@@ -28,55 +36,57 @@ class Goal:
     def __init__(
         self,
         parameters: Sequence[Parameter],
-        direction: str,
-        objective: str | None,
+        objectives: Sequence[tuple[Direction, str]],
         require: Sequence[str | KnownRequirement],
+        fit: Fit | None = None,
     ) -> None:
         names = [parameter.name for parameter in parameters]
         self._columns = {name: column for column, name in enumerate(names)}
         self._texts = {parameter.name for parameter in parameters if isinstance(parameter, TextChoice)}
-        self.objective: Formula | None = None
+        self.fit = fit
+        self.objectives = [Objective(way, _parsed(way, parse_formula, text)) for way, text in objectives]
         self.limits: list[Comparison] = []
         self.known: list[KnownRequirement] = []
-        if objective is not None:
-            self.objective = _parsed(direction, parse_formula, objective)
-            self._check_names(direction, self.objective)
+        for objective in self.objectives:
+            self._check_names(*objective)
         for index, requirement in enumerate(require):
             if isinstance(requirement, str):
                 for comparison in _parsed(f"require[{index}]", parse_comparisons, requirement):
                     self._add(f"require[{index}]", comparison, names)
             else:
                 self.known.append(requirement)
-        formulas = [*([self.objective] if self.objective else []), *(limit.excess for limit in self.limits)]
+        formulas = [*(each.formula for each in self.objectives), *(limit.excess for limit in self.limits)]
         self._names = list(dict.fromkeys(name for formula in formulas for name in formula.names))
         self._steps = sum(len(formula.steps) for formula in formulas)
-        self.has_formulas = bool(formulas)
-        self.needed_outputs = [name for name in self._names if name not in self._columns]
+        self.has_formulas = bool(formulas or fit)
+        self.gives_value = bool(self.objectives or fit)  # if not, each result carries its own
+        needed = [name for name in self._names if name not in self._columns]
+        self.needed_outputs = list(dict.fromkeys([*(fit.data if fit else ()), *needed]))
 
     def cost(self, outputs: Outputs) -> int:
         """A measure of the time that `evaluate` takes."""
         series = [value for name in self.needed_outputs if isinstance(value := outputs.get(name), list)]
         return self._steps * (STEP_COST + max(map(len, series), default=0))
 
-    def evaluate(self, x: Array, outputs: Outputs) -> tuple[float | None, list[float]]:
-        """The objective's value, if there is a formula for it, and by how much each limit is exceeded."""
+    def evaluate(self, x: Array, outputs: Outputs) -> tuple[list[float], list[float]]:
+        """The value of each objective or of the fit, and by how much each limit is exceeded."""
         if not self.has_formulas:
-            return None, []
+            return [], []
         if self.cost(outputs) > MOST_COST:
             raise ResultError("outputs: the formulas take too long on series this long; send shorter ones")
-        values = {name: self._value(name, x, outputs) for name in self._names}
+        named = {name: self._value(name, x, outputs) for name in self._names}
         try:
-            excesses = [_excess(limit, compute(limit.excess, values)) for limit in self.limits]
-            value = compute(self.objective, values) if self.objective else None
+            excesses = [_excess(limit, compute(limit.excess, named)) for limit in self.limits]
+            values = [_one_number(objective.formula, named) for objective in self.objectives]
         except FormulaError as error:
             raise ResultError(f"outputs: {error}") from None
-        if self.objective and value is not None and len(value) > 1:
-            name = next(name for name in self.objective.names if len(values[name]) > 1)
-            raise ResultError(
-                f"outputs.{name}: is a series of {len(values[name]):,} numbers, so {self.objective.text!r}"
-                " is not one number; use max, min, sum or mean"
-            )
-        return None if value is None else float(value[0]), excesses
+        return [float(self.fit.loss_of(self.residuals(outputs)))] if self.fit else values, excesses
+
+    def residuals(self, outputs: Outputs) -> Array:
+        """Of a run against the data of the fit."""
+        assert self.fit
+        series = {name: self._output(name, outputs) for name in self.fit.data}
+        return self.fit.residuals(series.__getitem__)
 
     def _add(self, field: str, comparison: Comparison, names: list[str]) -> None:
         self._check_names(field, comparison.excess)
@@ -98,8 +108,9 @@ class Goal:
             raise SettingsError(f"{field}: the choices of {name!r} are texts, and a formula needs numbers")
 
     def _value(self, name: str, x: Array, outputs: Outputs) -> Array:
-        if name in self._columns:
-            return x[self._columns[name], None]
+        return x[self._columns[name], None] if name in self._columns else self._output(name, outputs)
+
+    def _output(self, name: str, outputs: Outputs) -> Array:
         if name not in outputs:
             known = {other.casefold(): other for other in [*outputs, *self._columns]}
             near = difflib.get_close_matches(name.casefold(), known, n=1)
@@ -116,6 +127,16 @@ def _parsed(field: str, parse: Callable[[str], T], text: str) -> T:
         return parse(text)
     except FormulaError as error:
         raise SettingsError(f"{field}: in {text[:100]!r}, {error}") from None
+
+
+def _one_number(formula: Formula, named: dict[str, Array]) -> float:
+    if len(value := compute(formula, named)) > 1:
+        name = next(name for name in formula.names if len(named[name]) > 1)
+        raise ResultError(
+            f"outputs.{name}: is a series of {len(named[name]):,} numbers, so {formula.text!r}"
+            " is not one number; use max, min, sum or mean"
+        )
+    return float(value[0])
 
 
 def _excess(limit: Comparison, excesses: Array) -> float:

@@ -23,6 +23,10 @@ class ResultError(ValueError):
     """A result cannot be used. The message starts with the field's name."""
 
 
+class GoalUndefined(ArithmeticError):
+    """A run's outputs have the right form, but the goal has no value for them. The run has failed."""
+
+
 def read_outputs(given: Any) -> dict[str, Output]:
     """None is NaN, a list of one is its entry, and a boolean is the text `true` or `false`."""
     if not isinstance(given, Mapping):

@@ -3,7 +3,7 @@
 import math
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -11,6 +11,7 @@ from cartopt_core.problem import fields
 from cartopt_core.problem.fields import (
     COORDINATE,
     FINITE,
+    FLAG,
     FRACTION,
     POSITIVE,
     FieldType,
@@ -20,7 +21,8 @@ from cartopt_core.problem.fields import (
     one_of,
     whole,
 )
-from cartopt_core.problem.goal import Goal
+from cartopt_core.problem.fit import Fit
+from cartopt_core.problem.goal import Direction, Goal
 from cartopt_core.problem.parameters import MOST_VARIABLES, Parameter, Real, read_parameter, stored_parameter
 from cartopt_core.problem.requirements import KnownRequirement
 from cartopt_core.problem.search_space import DEFAULT_RADIUS, SearchSpace
@@ -30,8 +32,7 @@ MOST_BATCH_NUMBERS = 10_000  # variables times batch size
 SMALLEST_PAPER_BATCH = 4
 MOST_CONSTRAINTS = 100
 MOST_REQUIREMENTS = 100
-
-Direction = Literal["minimize", "maximize"]
+MOST_OBJECTIVES = 4
 
 
 def _radius(field: str, value: Any) -> float | tuple[float, ...]:
@@ -47,6 +48,16 @@ def _formula(field: str, value: Any) -> str:
             f'{field}: must be one formula as a text, such as "mass", not {fields.shown(value)}'
         )
     return value
+
+
+def _formulas(field: str, value: Any) -> str | tuple[str, ...]:
+    found = fields.entries(field, value, 1, MOST_OBJECTIVES)
+    if len(found) == 1:
+        return _formula(field, found[0])
+    return tuple(_formula(f"{field}[{index}]", text) for index, text in enumerate(found))
+
+
+_FORMULAS = FieldType("string", _formulas, most_entries=MOST_OBJECTIVES)
 
 
 def _requirement(field: str, value: Any) -> str | KnownRequirement:
@@ -73,10 +84,17 @@ class Settings:
     direction: Direction = described(
         "direction", one_of("minimize", "maximize"), "For results that carry a `value`.", "minimize"
     )
-    minimize: str | None = described(
-        "minimize", FieldType("string", _formula), "A formula over outputs and parameters."
+    minimize: str | tuple[str, ...] | None = described(
+        "minimize", _FORMULAS, "A formula over outputs and parameters, or a list of them."
     )
-    maximize: str | None = described("maximize", FieldType("string", _formula), "In place of `minimize`.")
+    maximize: str | tuple[str, ...] | None = described(
+        "maximize", _FORMULAS, "As `minimize`. The two may have four formulas in all."
+    )
+    fit: Fit | None = described(
+        "fit",
+        FieldType("object", Fit.from_dict, {"type": "object"}),
+        "`{data, sigma, along, loss}`: measurements that the outputs should match, in place of `minimize`.",
+    )
     require: tuple[str | KnownRequirement, ...] = described(
         "require",
         list_of(FieldType("string", _requirement), 0, MOST_REQUIREMENTS),
@@ -84,8 +102,12 @@ class Settings:
         (),
     )
     method: Literal["cartopt", "adaptive"] = described(
-        "method", one_of("cartopt", "adaptive"), "`adaptive` if the goal is a formula.", "cartopt"
+        "method", one_of("cartopt", "adaptive"), "`adaptive` with a goal, `noise` or `scope`.", "cartopt"
     )
+    scope: Literal["local", "global"] = described(
+        "scope", one_of("local", "global"), "`global` spends the budget on other basins and choices.", "local"
+    )
+    noise: bool = described("noise", FLAG, "Whether runs of one point differ.", False)
     batch_size: int = described("batch_size", whole(1, 1000), "Points an iteration: the paper's N.", 20)
     seed: int = described("seed", whole(0), "Drawn, and reported, if left out.")
     max_evaluations: int | None = described("max_evaluations", whole(1), "Never exceeded.")
@@ -117,6 +139,8 @@ class Settings:
         values.setdefault("seed", secrets.randbits(31))
         _settle_radius(values)
         _settle_direction(values)
+        if values.keys() & {"minimize", "maximize", "fit", "scope"} or values.get("noise"):
+            values.setdefault("method", "adaptive")
         settings = cls(**values)
         settings._check_together()
         return settings
@@ -127,12 +151,20 @@ class Settings:
         values = fields.unchecked(cls, stored)
         if "parameters" in values:
             values["parameters"] = tuple(map(stored_parameter, values["parameters"]))
+        if "fit" in values:
+            values["fit"] = Fit.from_stored(values["fit"])
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON with every field. Equal settings give equal dictionaries."""
         parameters = self.parameters and [parameter.to_dict() for parameter in self.parameters]
-        return fields.written(self) | {"parameters": parameters}
+        return fields.written(self) | {"parameters": parameters, "fit": self.fit and self.fit.to_dict()}
+
+    def with_limits(self, limits: Mapping[str, Any]) -> Self:
+        """With another `max_evaluations` or `target`. None removes one."""
+        settings = replace(self, **dict.fromkeys(limits) | fields.checked(Settings, limits))
+        settings._check_limits()
+        return settings
 
     @cached_property
     def variables(self) -> tuple[Parameter, ...]:
@@ -143,8 +175,19 @@ class Settings:
 
     @cached_property
     def goal(self) -> Goal:
-        objective = self.maximize if self.minimize is None else self.minimize
-        return Goal(self.variables, self.direction, objective, self.require)
+        return Goal(self.variables, self.objectives, self.require, self.fit)
+
+    @cached_property
+    def objectives(self) -> list[tuple[Direction, str]]:
+        """Each formula with its direction, those of `minimize` first."""
+        given: dict[Direction, Any] = {"minimize": self.minimize, "maximize": self.maximize}
+        listed = {way: (texts,) if isinstance(texts, str) else texts or () for way, texts in given.items()}
+        return [(way, text) for way, texts in listed.items() for text in texts]
+
+    @property
+    def has_front(self) -> bool:
+        """Whether there are several objectives."""
+        return len(self.objectives) > 1
 
     @cached_property
     def space(self) -> Space:
@@ -162,14 +205,60 @@ class Settings:
     @property
     def spends_budget(self) -> bool:
         """Whether the search plans for its budget. Otherwise a seed gives the same points with any budget."""
-        return False
+        return self.scope == "global" or self.noise or self.has_front
+
+    @property
+    def has_findings(self) -> bool:
+        """Whether the answer holds more than the results show, so that the search must see the last ones."""
+        return self.scope == "global" or self.noise or self.fit is not None
 
     @property
     def low_count(self) -> int:
         """⌊φN⌋, the number of low points."""
         return math.floor(round(self.low_fraction * self.batch_size, 9))
 
+    @property
+    def _beyond_the_paper(self) -> dict[str, str]:
+        """The fields in use that only the adaptive method takes, each with its words for a message."""
+        several = "maximize" if self.maximize else "minimize"
+        in_use = {
+            (several, "a study with several objectives"): self.has_front,
+            ("noise", "noise = true"): self.noise,
+            ("scope", 'scope = "global"'): self.scope == "global",
+            ("fit", "a fit"): self.fit is not None,
+        }
+        return dict(field for field, is_used in in_use.items() if is_used)
+
+    def _check_limits(self) -> None:
+        if self.spends_budget and self.max_evaluations is None:
+            words = next(iter(self._beyond_the_paper.values()))
+            raise SettingsError(f"max_evaluations: {words} needs a budget to plan for; give one")
+        if self.has_front and self.target is not None:
+            raise SettingsError("target: is for one objective; with several, put a limit in require")
+
+    def _check_goal(self) -> None:
+        if len(self.objectives) > MOST_OBJECTIVES:
+            raise SettingsError(f"maximize: with minimize, it may have {MOST_OBJECTIVES} formulas in all")
+        if len({text for _, text in self.objectives}) < len(self.objectives):
+            raise SettingsError(f"{self.objectives[-1][0]}: a formula is given twice")
+        if self.fit and self.objectives:
+            raise SettingsError(f"fit: takes the place of {self.objectives[0][0]}; give only one of them")
+        if self.noise and self.has_front:
+            raise SettingsError("noise: is for one objective; put the others in require")
+        for field, words in self._beyond_the_paper.items() if self.method == "cartopt" else ():
+            raise SettingsError(
+                f'{field}: the paper\'s method does not take {words}; give method = "adaptive"'
+            )
+        for j, parameter in enumerate(self.variables if self.scope == "global" else ()):
+            if not all(map(math.isfinite, parameter.bounds)):
+                raise SettingsError(
+                    f'scope: "global" needs parameters with both low and high, and {parameter.name!r}'
+                    f" (parameters[{j}]) lacks one"
+                )
+
     def _check_together(self) -> None:
+        self._check_goal()
+        self._check_limits()
         first: dict[str, int] = {}
         for j, parameter in enumerate(self.variables):
             if (i := first.setdefault(parameter.name.casefold(), j)) != j:
@@ -212,10 +301,9 @@ def _settle_radius(values: dict[str, Any]) -> None:
 
 
 def _settle_direction(values: dict[str, Any]) -> None:
-    for key in ("minimize", "maximize"):
+    """It is that of the first objective."""
+    for key, direction in (("minimize", "minimize"), ("maximize", "maximize"), ("fit", "minimize")):
         if key in values:
-            if "minimize" in values and "maximize" in values:
-                raise SettingsError("maximize: give either minimize or maximize, not both")
-            if values.setdefault("direction", key) != key:
+            if values.setdefault("direction", direction) != direction:
                 raise SettingsError(f"direction: contradicts {key}; leave it out")
-            values.setdefault("method", "adaptive")
+            return

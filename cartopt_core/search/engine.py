@@ -10,17 +10,19 @@ import numpy as np
 
 from cartopt_core.methods.packing import Plain
 from cartopt_core.methods.partition_record import write_record
+from cartopt_core.methods.protocol import Learner
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search import course, snapshots, stop_reasons
 from cartopt_core.search.blas import one_thread
-from cartopt_core.search.known_points import at_coordinates, at_positions, by_positions, only_new
+from cartopt_core.search.known_points import at_coordinates, at_positions, by_positions, only_new, with_seeds
 from cartopt_core.search.phases.idle import Idle
 from cartopt_core.search.phases.protocol import Phase
 from cartopt_core.search.phases.run import Run
 from cartopt_core.search.phases.survey import Survey
 from cartopt_core.search.state import SearchState
 from cartopt_core.search.stop_reasons import Stop
+from cartopt_core.study.findings import Findings
 from cartopt_core.study.results import Demand, Proposal, Recall, Result
 
 
@@ -58,14 +60,14 @@ class Engine:
         wants to know is still being evaluated. A search that has stopped goes on if a result beats its best.
         """
         search, space = self._search, self.settings.space
-        recall = by_positions(space, recall)
+        recall = self._by_positions(recall)
         search.iteration += self.started
         search.demand = demand or Demand(self.settings.batch_size)
         with one_thread(), np.errstate(all="ignore"):
             table = self._take_in(at_positions(space, results), recall)
             while not self._stop:
                 search.steps += 1
-                proposals, pending = only_new(self._step(table, recall), recall)
+                proposals, pending = self._only_new(self._step(table, recall), recall)
                 search.empty_steps = 0 if proposals or pending else search.empty_steps + 1
                 if not search.empty_steps:
                     return at_coordinates(space, proposals)
@@ -84,8 +86,21 @@ class Engine:
             for size in (count, 4 * count + 16):  # the second time, because some were known
                 if len(found) < count:
                     drawn = self._phase.draw(search, context, size)
-                    found = only_new(found + drawn, by_positions(space, recall))[0]
+                    found = self._only_new(found + drawn, self._by_positions(recall), salt % 2**64, size)[0]
         return at_coordinates(space, found[:count])
+
+    def findings(self) -> Findings:
+        """What the search concludes from the results that it has had."""
+        method = self._search.method
+        with one_thread(), np.errstate(all="ignore"):
+            return method.findings(self._search.context(3)) if isinstance(method, Learner) else Findings()
+
+    def review(self, results: Sequence[Result], recall: Recall) -> Findings:
+        """`findings`, with results that no turn has had. The engine does not change."""
+        engine = self.from_snapshot(self.settings, self.snapshot())
+        with one_thread(), np.errstate(all="ignore"):
+            engine._take_in(at_positions(self.settings.space, results), self._by_positions(recall))
+        return engine.findings()
 
     def resume(self) -> None:
         """After a stop, have the next turn start one more run from the best point."""
@@ -125,8 +140,22 @@ class Engine:
         engine._search, engine._phase, engine._stop = snapshots.read(settings, snapshot)
         return engine
 
+    def _by_positions(self, recall: Recall) -> Recall:
+        """Under `noise` no point is known: another run of it tells something new."""
+        return (lambda keys: {}) if self.settings.noise else by_positions(self.settings.space, recall)
+
+    def _only_new(
+        self, proposals: list[Proposal], recall: Recall, *stream: int
+    ) -> tuple[list[Proposal], bool]:
+        if not self.settings.noise:
+            return only_new(proposals, recall)
+        rng = np.random.default_rng([self.settings.seed, self._search.steps, 2, *stream])
+        return with_seeds(proposals, rng), False
+
     def _take_in(self, results: Sequence[Result], recall: Recall) -> ResultTable:
         search, before = self._search, self._search.rank
+        if results and isinstance(search.method, Learner):
+            search.method.take_in(results)
         table = search.take_in(results, recall)
         if search.rank < before and search.has_diverged:
             self._stop = stop_reasons.DIVERGED

@@ -6,7 +6,7 @@ import numpy as np
 
 from cartopt_core.problem.points import key
 from cartopt_core.problem.space import Space
-from cartopt_core.study.results import Proposal, Recall, Result
+from cartopt_core.study.results import SEEDS, Proposal, Recall, Result
 
 
 def only_new(proposals: list[Proposal], recall: Recall) -> tuple[list[Proposal], bool]:
@@ -16,6 +16,15 @@ def only_new(proposals: list[Proposal], recall: Recall) -> tuple[list[Proposal],
         distinct.setdefault(key(proposal.x), proposal)
     known = recall(list(distinct)) if distinct else {}
     return [p for k, p in distinct.items() if k not in known], any(r is None for r in known.values())
+
+
+def with_seeds(proposals: list[Proposal], rng: np.random.Generator) -> list[Proposal]:
+    """In place of `only_new`, under `noise`: each has a seed, and a point comes again only with another."""
+    seeds, distinct = rng.integers(SEEDS, size=len(proposals)).tolist(), dict[tuple[bytes, int], Proposal]()
+    for proposal, new in zip(proposals, seeds, strict=True):
+        seed = new if proposal.seed is None else proposal.seed
+        distinct.setdefault((key(proposal.x), seed), proposal._replace(seed=seed))
+    return list(distinct.values())
 
 
 def at_positions(space: Space, results: Sequence[Result]) -> Sequence[Result]:

@@ -77,7 +77,8 @@ class SearchState:
         answers = {slot: result for slot, k in enumerate(keys) if (result := known.get(k)) is not None}
         answering = {result.id for result in answers.values()}  # one that ran elsewhere is in both
 
-        arrived = [*answers.values(), *(result for result in given.values() if result.id not in answering)]
+        others = results if self.settings.noise else given.values()
+        arrived = [*answers.values(), *(result for result in others if result.id not in answering)]
         table = ResultTable.of(arrived, self.settings, self.space)
         table.slots[: len(answers)] = list(answers)
         table.drawn[: len(answers)] = self.batch[list(answers)]
@@ -128,10 +129,10 @@ class SearchState:
         self.batch = batch.points
         return self.proposals(*batch)
 
-    def proposals(self, points: Array, kinds: list[Kind]) -> list[Proposal]:
+    def proposals(self, points: Array, kinds: list[Kind], seeds: list[int] | None = None) -> list[Proposal]:
         X, moved = self.space.to_positions(points)
         drawn = [points[i] if was_moved else None for i, was_moved in enumerate(moved.tolist())]
-        return list(map(Proposal, X, kinds, drawn))
+        return list(map(Proposal, X, kinds, drawn, seeds or [None] * len(X)))
 
     def _note_best(self, table: ResultTable, x: Array) -> None:
         first, last = table.rank(table.order[0]), table.rank(table.order[-1])

@@ -4,10 +4,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from cartopt_core.problem.goal import Direction
+from cartopt_core.problem.outputs import NO_OUTPUTS, Outputs
 from cartopt_core.problem.points import Array
-from cartopt_core.problem.settings import Direction
 
-Kind = Literal["start", "initial", "sample", "face_test"]
+Kind = Literal["start", "initial", "sample", "face_test", "repeat"]
+
+SEEDS = 2**31  # a simulator's seed is below this
 
 VIOLATION_TOLERANCE = 1e-7  # as a share of the violation, while no point is feasible
 
@@ -18,6 +21,7 @@ class Proposal(NamedTuple):
     x: Array  # every variable in the user's units: inside the bounds, integers rounded
     kind: Kind
     drawn: Array | None = None  # where the search drew it, if rounding or a bound then moved it
+    seed: int | None = None  # for the simulator, under `noise`
 
 
 class Result(NamedTuple):
@@ -28,6 +32,9 @@ class Result(NamedTuple):
     value: float  # not finite: it failed, the paper's +∞
     constraints: tuple[float, ...] = ()  # never NaN; may be empty if the value is not finite
     drawn: Array | None = None  # the proposal's, handed back
+    values: tuple[float, ...] = ()  # of each objective, if there are several and it did not fail
+    seed: int | None = None  # under `noise`, if it is known
+    outputs: Outputs = NO_OUTPUTS  # only on its way to a turn: see `StudyState.for_engine`
 
 
 class Demand(NamedTuple):

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cartopt_core.problem.outputs import NO_OUTPUTS, Outputs, ResultError
+from cartopt_core.problem.outputs import NO_OUTPUTS, GoalUndefined, Outputs, ResultError
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
-from cartopt_core.study.results import worst
+from cartopt_core.study.results import Result, worst
+
+UNDEFINED = "The goal has no value for this run: "  # and the reason
 
 
 class Outcome(NamedTuple):
@@ -28,6 +30,11 @@ class Outcome(NamedTuple):
 class Score(NamedTuple):
     value: float  # the worst infinity if the evaluation failed
     constraints: tuple[float, ...]  # never NaN; may be empty if it failed
+    values: tuple[float, ...] = ()  # as in `Result`
+    failure: str | None = None  # why, if it is the goal that failed it
+
+    def result(self, id: int, x: Array, drawn: Array | None = None, seed: int | None = None) -> Result:
+        return Result(id, x, self.value, self.constraints, drawn, self.values, seed)
 
 
 FAILURE = Outcome(math.nan)
@@ -70,14 +77,20 @@ def _score(settings: Settings, x: Array, outcome: Outcome) -> Score:
         return Score(worst(settings.direction), tuple(told) if len(told) == settings.constraint_count else ())
     if len(told) != settings.constraints:
         raise _wrong_count(settings, outcome)
-    derived, excesses = settings.goal.evaluate(
-        x if outcome.ran_at is None else outcome.ran_at, outcome.outputs
-    )
-    if (value := outcome.value if derived is None else derived) is None:
+    try:
+        values, excesses = settings.goal.evaluate(
+            x if outcome.ran_at is None else outcome.ran_at, outcome.outputs
+        )
+    except GoalUndefined as error:
+        return Score(worst(settings.direction), (), failure=f"{UNDEFINED}{error}.")
+    if not all(map(math.isfinite, values)):
+        failure = f"{UNDEFINED}it is not finite for these outputs."
+        return Score(worst(settings.direction), (*told, *excesses), failure=failure)
+    if (value := values[0] if values else outcome.value) is None:
         raise ResultError(
             "value: is missing. Give one, or give the study a formula in `minimize` or `maximize`"
         )
-    return Score(value if math.isfinite(value) else worst(settings.direction), (*told, *excesses))
+    return Score(value, (*told, *excesses), tuple(values) if settings.has_front else ())
 
 
 def _wrong_count(settings: Settings, outcome: Outcome) -> ResultError:

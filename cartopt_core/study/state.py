@@ -4,13 +4,16 @@
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from cartopt_core.problem.fields import LARGEST_WHOLE
+from cartopt_core.problem.outputs import Outputs, size_of
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
+from cartopt_core.study.findings import Findings
+from cartopt_core.study.front import Front
 from cartopt_core.study.results import Demand, Result, meets, rank
 
 Mode = Literal["batch", "stream"]
@@ -20,13 +23,17 @@ MOST_DRAWN = 1000  # for one ask in stream mode
 MOST_PENDING = 1000  # the latest points that are out, for which a plan allows
 # The methods remember a few hundred results. Of a longer backlog the engine gets so many in each `Order`.
 MOST_OF_A_BACKLOG = 1000
+MOST_OUTPUT_NUMBERS = 3_000_000  # for one turn. The best results get theirs first
+OUTPUTS_AT_ONCE = 25  # results
+NO_FINDINGS = Findings()
 
 
 @dataclass(kw_only=True)
 class StudyState:
     settings: Settings
     mode: Mode = "batch"
-    best: Result | None = None
+    best: Result | None = None  # under `noise`, with the estimate as its value
+    findings: Findings = NO_FINDINGS
     stop_reason: str | None = None
     stop_message: str | None = None
     open: int = 0  # evaluations that wait for a worker
@@ -54,10 +61,42 @@ class StudyState:
 
     def consider(self, result: Result) -> bool:
         """Make a result the best if it is. Ties go to the lower id, whatever the order of the tells."""
-        if not math.isfinite(result.value) or (self.best and self.place(self.best) < self.place(result)):
+        if self.settings.noise or not math.isfinite(result.value):  # under noise one run decides nothing
+            return False
+        if self.best and self.place(self.best) < self.place(result):
             return False
         self.best = result
         return True
+
+    def consider_for_front(
+        self, front: Front, results: Sequence[Result], look_up: Callable[[int], Result]
+    ) -> Front:
+        """In place of `consider`, with several objectives. Returns the front as it now is."""
+        after = front.with_results(self.settings, results)
+        if not len(after.ids):
+            for result in results:
+                self.consider(result)
+        elif after is not front:
+            id = after.most_balanced()
+            self.best = next((result for result in results if result.id == id), None) or look_up(id)
+        return after
+
+    def take_findings(self, findings: Findings, arrivals: int, look_up: Callable[[int], Result]) -> None:
+        """Keep what the search concluded when the study had so many results."""
+        self.findings = findings._replace(arrivals=arrivals if self.settings.has_findings else 0)
+        if self.settings.noise:
+            self.best = findings.estimate and self.as_reported(look_up(findings.estimate.id))
+
+    def as_reported(self, best: Result) -> Result:
+        """The best point's result, with the estimate in place of one run's score."""
+        estimate = self.findings.estimate
+        return best._replace(value=estimate.value, constraints=estimate.constraints) if estimate else best
+
+    def minima(self, look_up: Callable[[int], Result]) -> list[Result]:
+        """The best result of each basin. A local search knows one."""
+        if self.findings.minima:
+            return [look_up(id) for id in self.findings.minima]
+        return [self.best] if self.best else []
 
     def place(self, result: Result) -> tuple[float, float, int]:
         """What results are ordered by, the best first."""
@@ -67,7 +106,14 @@ class StudyState:
 
     @property
     def target_is_met(self) -> bool:
-        return self.best is not None and meets(self.best, self.settings.target, self.settings.direction)
+        """Under `noise`, by all of the estimate's interval."""
+        if self.best is None or self.settings.target is None:
+            return False
+        values = (self.best.value,) if self.findings.estimate is None else self.findings.estimate.interval
+        target, direction = self.settings.target, self.settings.direction
+        return bool(values) and all(
+            meets(self.best._replace(value=v), target, direction) for v in values or ()
+        )
 
     @property
     def budget_is_spent(self) -> bool:
@@ -83,6 +129,8 @@ class StudyState:
 
     def finish_if_done(self) -> None:
         settings = self.settings
+        if self.review_is_due:  # whoever sees it finished sees its last findings
+            return
         if self.running and self.target_is_met:
             self.finish("target", f"A feasible point reached the target of {settings.target:g}.")
         elif self.running and self.budget_is_spent:
@@ -98,22 +146,56 @@ class StudyState:
     @property
     def turn_is_due(self) -> bool:
         """When the iteration is over: its batch is told or, in a stream, as many results have come."""
+        if self.review_is_due:
+            return True
+        if self.settings.spends_budget and not self.affordable(1):
+            return False
         is_told = self.open + self.leased == 0 or not self.awaited
         return self.running and (is_told or (self.streams and self.fresh >= self.awaited))
+
+    @property
+    def review_is_due(self) -> bool:
+        """Whether the turn that is due only brings the findings up to date, because the study is over."""
+        if not self.settings.has_findings or self.findings.arrivals == self.arrivals:
+            return False
+        return not self.running or self.budget_is_spent or self.target_is_met
 
     def count_arrival(self) -> int:
         self.arrivals += 1
         self.fresh += 1
         return self.arrivals
 
-    def for_engine(self, read_fresh: Callable[[Order, int], list[Result]]) -> list[Result]:
+    def for_engine(
+        self,
+        read_fresh: Callable[[Order, int], list[Result]],
+        read_outputs: Callable[[list[int]], Mapping[int, Outputs]],
+    ) -> list[Result]:
         """The results that a turn takes, by id. `read_fresh` gives up to so many fresh ones in an order."""
         if self.fresh <= 3 * MOST_OF_A_BACKLOG:
             found = read_fresh("earliest", self.fresh)
         else:
             orders: tuple[Order, ...] = ("earliest", "latest", "best")
             found = [result for order in orders for result in read_fresh(order, MOST_OF_A_BACKLOG)]
-        return sorted({result.id: result for result in found}.values(), key=lambda result: result.id)
+        by_id = {result.id: result for result in found}
+        finite = [result for result in by_id.values() if math.isfinite(result.value)]
+        ids = [result.id for result in sorted(finite, key=self.place)] if self.engine_takes_outputs else []
+        numbers = 0
+        while ids and numbers < MOST_OUTPUT_NUMBERS:
+            for id, outputs in read_outputs(ids[:OUTPUTS_AT_ONCE]).items():
+                by_id[id] = by_id[id]._replace(outputs=self._for_engine(outputs))
+                numbers += size_of(by_id[id].outputs)
+            ids = ids[OUTPUTS_AT_ONCE:]
+        return [by_id[id] for id in sorted(by_id)]
+
+    @property
+    def engine_takes_outputs(self) -> bool:
+        settings = self.settings
+        return settings.method == "adaptive" and (settings.noise or bool(settings.goal.needed_outputs))
+
+    def _for_engine(self, outputs: Outputs) -> Outputs:
+        """Those that the goal needs, and under `noise` every single number, for its mean."""
+        needed, noise = set(self.settings.goal.needed_outputs), self.settings.noise
+        return {name: v for name, v in outputs.items() if name in needed or (noise and isinstance(v, float))}
 
     def demand(self, read_pending: Callable[[int], Sequence[Array]], count: int | None = None) -> Demand:
         """For a draw of `count` points, or for a turn. `read_pending` gives up to so many, oldest first."""
@@ -131,7 +213,9 @@ class StudyState:
 
     def start_afresh(self) -> None:
         """A new engine will have all the results at the next turn, which is due at once."""
-        self.fresh, self.awaited = self.arrivals, 0
+        self.fresh, self.awaited, self.findings = self.arrivals, 0, NO_FINDINGS
+        if self.settings.noise:
+            self.best = None
 
     @property
     def import_starts_afresh(self) -> bool:

@@ -42,6 +42,8 @@ def upgrade() -> None:
     for name in ("arrivals", "version", "scoring", "scorings", "ever_failed"):
         op.add_column("studies", sa.Column(name, sa.BigInteger, nullable=False, server_default="0"))
     op.add_column("studies", sa.Column("earlier", sa.LargeBinary))
+    op.add_column("studies", sa.Column("findings", sa.Text))
+    op.add_column("iterations", sa.Column("estimate", sa.Double))
     op.execute("ALTER TABLE leases RENAME COLUMN point_id TO evaluation_id")
     create_tables()
     copy_evaluations(connection)
@@ -67,6 +69,7 @@ def create_tables() -> None:
         *required(sa.Double, "created_at"),
         *optional(sa.BigInteger, "number arrival"),
         *optional(sa.Double, "started_at finished_at"),
+        *optional(sa.Integer, "seed"),
         *optional(sa.Boolean, "has_value"),
         *optional(sa.LargeBinary, "told ran_at drawn"),
         *optional(sa.Text, "worker error"),
@@ -92,6 +95,13 @@ def create_tables() -> None:
         *required(sa.LargeBinary, "numbers"),
         sa.PrimaryKeyConstraint("evaluation_id", "scoring"),
         sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "fronts",
+        study_id(),
+        *required(sa.BigInteger, "scoring"),
+        *required(sa.LargeBinary, "numbers"),
+        sa.PrimaryKeyConstraint("study_id", "scoring"),
     )
     op.create_table(
         "changes",
