@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 
 from tests.service.routes import Routes
@@ -16,8 +18,18 @@ def study(api):
 
 
 @pytest.fixture
-def one_study(sqlite_server, name):
+def one_api(sqlite_server, name):
     """For what the database plays no part in."""
-    routes = Routes(sqlite_server.http, name)
-    routes.create()
-    return routes
+    return Routes(sqlite_server.http, name)
+
+
+@pytest.fixture
+def one_study(one_api):
+    one_api.create()
+    return one_api
+
+
+@pytest.fixture(params=list(itertools.product(("cartopt", "adaptive"), ("batch", "stream"))), ids="-".join)
+def search(request):
+    """The fields for each method in each mode."""
+    return dict(zip(("method", "mode"), request.param, strict=True))

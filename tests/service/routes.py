@@ -59,6 +59,17 @@ class Routes:
     def tell(self, points, f=kink):
         return self.do("tell", results=[{"id": point["id"], "value": f(point["x"])} for point in points])
 
+    def tell_outputs(self, points, simulate):
+        return self.do("tell", results=[{"id": p["id"], "outputs": simulate(p["params"])} for p in points])
+
+    def send(self, route, body):
+        """A body as it is: a form, say."""
+        return self.http.post(f"{self.path}/{route}", content=body)
+
+    def everything(self):
+        """To compare before and after a request that must change nothing."""
+        return self.get(), self.points(), self.get("changes")
+
     def point(self, id):
         return self.get("points", after=id - 1, limit=1)["points"][0]
 

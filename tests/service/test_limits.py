@@ -65,3 +65,41 @@ def test_a_body_of_tiny_values_is_refused_in_little_memory(room, item):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < MOST_BYTES
+
+
+@pytest.mark.parametrize(
+    ("most", "outputs"),
+    [
+        (1000, lambda count: {f"o{index}": 1 for index in range(count)}),
+        (100_000, lambda count: {"mass": 1, "sag": [0.5] * (count - 1)}),
+    ],
+    ids=["names", "numbers"],
+)
+def test_the_most_outputs(one_study, most, outputs):
+    id = one_study.ask_id()
+    assert f"limit is {most:,}" in refusal(one_study.post("tell", id=id, value=1, outputs=outputs(most + 1)))
+    one_study.do("tell", id=id, value=1, outputs=outputs(most))
+    assert one_study.point(id)["outputs"] == outputs(most)
+
+
+@pytest.mark.parametrize(
+    ("most", "fields"),
+    [
+        (1000, lambda count: {"parameters": [{"name": "a", "choices": [f"c{i}" for i in range(count)]}]}),
+        (2000, lambda count: {"minimize": "m+" * 999 + "m" * (count - 2 * 999)}),
+        (32, lambda count: {"minimize": "(" * count + "mass" + ")" * count}),
+        (100, lambda count: {"require": [f"sag <= {index}" for index in range(count)]}),
+    ],
+    ids=["choices", "characters", "depth", "requirements"],
+)
+def test_the_largest_study(one_api, most, fields):
+    detail = refusal(one_api.try_create(**fields(most + 1)))
+    assert detail.startswith(next(iter(fields(1)))) and f"{most:,}" in detail
+    one_api.create(**fields(most))
+    assert one_api.ask(1)
+
+
+def test_the_longest_queue(one_study):
+    points = [{"x": [index, 0]} for index in range(10_001)]
+    assert "limit is 10,000" in refusal(one_study.post("queue", points=points))
+    assert len(one_study.do("queue", points=points[1:])["ids"]) == 10_000

@@ -1,5 +1,6 @@
 """Results that were known before."""
 
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -97,7 +98,7 @@ def cut_off_after_one_piece(monkeypatch, operation):
         raise Unavailable
 
     with monkeypatch.context() as patch, pytest.raises(Unavailable):
-        patch.setattr(observations, "time", SimpleNamespace(sleep=outage))
+        patch.setattr(observations, "time", SimpleNamespace(sleep=outage, time=time.time))
         operation()
 
 

@@ -261,7 +261,7 @@ class Walk:
         points = [self.runs[id].params for id in self.some(self.runs, 1)]
         for _ in range(2):
             point = {"a": choice([a["low"], a["high"], 1]), "n": self.random.randint(n["low"], n["high"])}
-            points.append(point | {"metal": choice(metal["choices"])} | {"b": 0.25 for _ in appended})
+            points.append(point | {"metal": choice(metal["choices"])} | {b["name"]: 0.25 for b in appended})
         return [dict(p) for index, p in enumerate(points) if self.allows(p) and p not in points[:index]]
 
 
