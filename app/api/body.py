@@ -159,9 +159,14 @@ def _form(text: str) -> dict[str, Any]:
         name, _, value = pair.partition("=")
         name = unquote_plus(name).removesuffix("[]")
         # `curl -d value=1e+10` leaves the plus as it is, where a form would mean a space by it.
-        is_number = name in _NUMBERS or (name.startswith(_MAPS) and _NUMERALS.fullmatch(unquote(value)))
+        is_number = name in _NUMBERS or (name.startswith(_MAPS) and _is_numeric(value))
         pairs.append((name, unquote(value.strip("+")) if is_number else unquote_plus(value)))
     return _grouped(pairs)
+
+
+def _is_numeric(quoted: str) -> bool:
+    """A number or a series. A form would have quoted the bracket, so a plus in it is no space."""
+    return quoted.startswith("[") or bool(_NUMERALS.fullmatch(unquote(quoted)))
 
 
 def _multipart(body: bytes, content_type: str) -> dict[str, Any]:

@@ -4,7 +4,15 @@ import math
 import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    WithJsonSchema,
+    model_validator,
+)
 
 from app.api.fields import (
     BOXED,
@@ -21,6 +29,7 @@ from app.api.fields import (
     Outputs,
     Value,
     at_most,
+    unboxed,
 )
 from app.api.study_fields import StudyFields
 from app.studies.config import LONGEST_LEASE
@@ -66,6 +75,16 @@ def _missing_constraints(value: Any) -> Any:
 
 
 ConstraintValues = Annotated[Constraints, BeforeValidator(_missing_constraints)]
+
+
+_PARAMS, _VECTOR = TypeAdapter[Any](Params), TypeAdapter[Any](Vector)
+
+
+def _params_or_x(given: Any) -> Any:
+    """A union would report what is wrong with each. R and MATLAB write an empty map as an empty list."""
+    if given is None or given == []:
+        return None
+    return (_PARAMS if isinstance(unboxed(given), dict) else _VECTOR).validate_python(given)
 
 
 class AnyPoint(Fields):
@@ -149,8 +168,8 @@ class Result(Measured):
     ignored: ClassVar[tuple[str, ...]] = ("kind", "iteration", "lease_expires_at", "seed")
 
     id: Id
-    ran_at: Params | Vector | None = Field(
-        None, union_mode="left_to_right", description="The values really used, if not those asked."
+    ran_at: Annotated[Params | Vector | None, PlainValidator(_params_or_x, Params | Vector | None)] = Field(
+        None, description="The values really used, if not those asked."
     )
     error: ErrorText | None = None
     worker: Label | None = None
@@ -167,6 +186,8 @@ class Result(Measured):
 
     def told(self, worker: str | None = None) -> Told:
         error = self.error and (without_escapes(self.error) or "No reason was given.")
+        if self.outputs and not error:  # Go and forms send an empty text for none
+            error = None
         point = None if self.x is None and self.params is None else ToldPoint(self.id, self.x, self.params)
         return Told(
             self.id,

@@ -3,6 +3,7 @@
 They only allow for clients' habits, such as a number in a string. `Config` checks the values.
 """
 
+from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, create_model
@@ -41,12 +42,13 @@ def _model(name: str, doc: str, described: dict[str, fields.Field]) -> type[Fiel
 def _numeric_start(given: Any) -> Any:
     """A start in a string is a number, unless the choices are texts."""
     given = unboxed(given)
-    if (
-        isinstance(given, dict)
-        and isinstance(start := unboxed(given.get("start")), str)
-        and not given.get("choices")
-    ):
-        return given | {"start": parse_number(start)}
+    if isinstance(given, dict) and isinstance(start := unboxed(given.get("start")), str):
+        choices = given.get("choices")
+        if not any(
+            isinstance(unboxed(c), str) for c in (choices if isinstance(choices, list) else [choices])
+        ):
+            with suppress(ValueError):
+                return given | {"start": parse_number(start)}
     return given
 
 

@@ -13,7 +13,7 @@ from app.studies.errors import Invalid
 from app.studies.evaluations import New
 from app.studies.given_points import GivenPoint, field_of, read_point
 from app.studies.study import StoredStudy, locked
-from cartopt_core.problem.points import key
+from cartopt_core.problem.points import Array, key
 
 
 class Queued(NamedTuple):
@@ -26,7 +26,7 @@ def queue(database: Database, name: str, given: Sequence[GivenPoint], request_id
     with locked(database, name) as (connection, study):
         if earlier := changes.by_request(connection, study, request_id):
             return Queued(study, earlier.details["ids"], earlier.details["known"])
-        ids, known = add(connection, study, _keys(study, given))
+        ids, known = add(connection, study, _keys(connection, study, given))
         if ids:
             changes.record(connection, study, "queue", {"ids": ids, "known": known}, request_id=request_id)
             if study.stop_reason != "stopped":
@@ -50,13 +50,21 @@ def add(connection: Connection, study: StoredStudy, keys: list[bytes]) -> tuple[
     return sorted(ids), sorted(known.values())
 
 
-def _keys(study: StoredStudy, given: Sequence[GivenPoint]) -> list[bytes]:
-    """A parameter that is left out takes its best value so far, or its start."""
-    space = study.settings.space
-    others = study.best.x if study.best else space.coordinates(study.settings.search_space.x0)
+def _keys(connection: Connection, study: StoredStudy, given: Sequence[GivenPoint]) -> list[bytes]:
+    space, others = study.settings.space, _defaults(connection, study)
     X = np.array([read_point(space, p, f"points[{i}].{field_of(p)}", others) for i, p in enumerate(given)])
     X = space.snapped(X.reshape(len(given), len(space.names)))
     if not (inside := space.contains(X)).all():
         index = int(inside.argmin())
         raise Invalid(f"points[{index}]: {space.why_outside(X[index])}.")
     return list(map(key, X))
+
+
+def _defaults(connection: Connection, study: StoredStudy) -> Array:
+    """A parameter that is left out takes its best value so far, or its start."""
+    space, best = study.settings.space, study.best
+    if best is None:
+        return space.coordinates(study.settings.search_space.x0)
+    if space.contains(best.x[None])[0]:
+        return best.x
+    return study.coordinates.unpack(evaluations.by_id(connection, study, [best.id])[best.id].x)  # as asked

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection, delete
 
 from app.db import tables
@@ -78,7 +79,7 @@ def _coordinates(study: StoredStudy, new: Settings) -> Coordinates:
             raise Invalid(refusal)
         return Coordinates(len(new.variables))
     appended = new.variables[len(old.variables) :]
-    starts = [parameter.coordinate("start", parameter.start) for parameter in appended]
+    starts = [each.snapped(np.array([each.coordinate("start", each.start)])).item() for each in appended]
     return Coordinates(len(new.variables), (*study.coordinates.earlier, *starts))
 
 

@@ -50,10 +50,13 @@ def test_roles_from_the_first_token_to_its_revocation(database, start_server):
 
     study = "/v1/studies/s"
     reads = ["/v1/studies", study, f"{study}/state", f"{study}/points", f"{study}/points.csv"]
+    reads += [f"{study}/changes", f"{study}/points?order=best"]
     routes = [("GET", path, "viewer") for path in [*reads, "/metrics", "/openapi.json", "/docs", "/"]]
     routes += [("POST", "/v1/studies", "worker")]
     routes += [("POST", f"{study}/{verb}", "worker") for verb in ("ask", "tell", "heartbeat", "release")]
     routes += [("POST", f"{study}/{verb}", "admin") for verb in ("observations", "stop", "resume")]
+    routes += [("POST", f"{study}/queue", "admin"), ("POST", f"{study}/withdraw", "admin")]
+    routes += [("PATCH", study, "admin")]
     for method, path, least in [*routes, ("DELETE", study, "admin")]:
         refusal(http.request(method, path), 401)
         refusal(http.request(method, path, headers=bearer("wrong")), 401)

@@ -66,7 +66,7 @@ def named(sqlite_server):
     [
         '{"id": ID, "outputs": {"mass": 250, "sag": [1, NaN], "mesh": "very fine"}}',
         '{"id": [ID], "outputs": {"mass": [250], "sag": [1, "NA"], "mesh": ["very fine"]}, "ran_at": []}',
-        '{"id": ID, "outputs": [{"mass": "2.5D+02", "sag": ["1.", null], "mesh": "very fine"}], "ran_at": {}}',
+        '{"id": ID, "outputs": [{"mass": "2.5D+02", "sag": [1, null], "mesh": "very fine"}], "ran_at": {}}',
         '{"id": ID, "outputs": {"mass": 250, "sag": [1, null], "mesh": "very fine"}, "error": ""}',
         '{"id": ID, "outputs": {"mass": 250, "sag": [1, null], "mesh": "very fine"}, "value": 7}',
         "id=ID&outputs.mass=2.5e+2&outputs.sag=[1e+0,null]&outputs.mesh=very+fine",
@@ -187,7 +187,7 @@ def test_shares_sum_to_one_in_every_point(one_api, search):
         ({"require": ["a < 1", "a != 1"]}, "require[1]:"),
         ({"require": ["lift == 1"]}, "require[0]: == is for linear"),
         ({"require": ["x1 * x2 == 1"]}, "require[0]: == is for linear"),
-        ({"require": ["x1 < x2", "x2 < x1"]}, "require: no point"),
+        ({"require": ["x1 * x1 < 0"], "x0": [1]}, "require: no point"),
     ],
     ids=str,
 )

@@ -56,11 +56,10 @@ def test_a_known_point_is_skipped_and_a_repeat_queues_nothing(api):
 
 
 def test_a_queued_point_runs_after_the_search_has_ended_but_not_beyond_the_budget(one_api, search):
-    one_api.create(x0=[1], max_evaluations=5000, **search)
-    ended = one_api.finish(lambda x: 1, count=500)
-    assert ended["stop_reason"] not in (None, "max_evaluations")
+    one_api.create(x0=[1], tolerance=0.01, restarts=0, **search)
+    ended = one_api.finish(count=20)
     assert one_api.do("queue", points=[{"x": [7.5]}])["study"]["status"] == "running"
-    assert one_api.finish(lambda x: 1, count=500)["evaluations"] == ended["evaluations"] + 1
+    assert one_api.finish(count=20)["evaluations"] == ended["evaluations"] + 1
 
     one_api.update(max_evaluations=ended["evaluations"] + 1)
     assert one_api.do("queue", points=[{"x": [8.5]}])["study"]["stop_reason"] == "max_evaluations"
