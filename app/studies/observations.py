@@ -108,11 +108,7 @@ def add(connection: Connection, study: StoredStudy, results: list[Checked]) -> i
     if study.settings.noise:
         new = _further_runs(connection, study, results, known)
     else:
-        new = [
-            each
-            for each in results
-            if each.point_key not in latest or _is_new(connection, study, each, latest[each.point_key])
-        ]
+        new = [each for each in results if _is_new(connection, study, each, known.get(each.point_key, []))]
     if not new:
         return 0
     unused = [row for row in latest.values() if rows.is_unused(row)]
@@ -159,13 +155,18 @@ def _further_runs(
     ]
 
 
-def _is_new(connection: Connection, study: StoredStudy, result: Checked, latest: rows.Evaluation) -> bool:
+def _is_new(
+    connection: Connection, study: StoredStudy, result: Checked, earlier: list[rows.Evaluation]
+) -> bool:
     """A withdrawn result does not come back when the file that held it is imported again."""
-    if latest.status != "withdrawn":
-        return rows.is_unused(latest) or not rows.settles_its_point(latest)
-    named = outcomes.read_outputs(connection, [latest]).get(latest.id, {})
-    withdrawn = outcomes.outcome_of(study.coordinates, latest, named)
-    return _as_text(withdrawn) != _as_text(result.outcome)
+    if not earlier:
+        return True
+    if rows.settles_its_point(earlier[-1]) and not rows.is_unused(earlier[-1]):
+        return False
+    withdrawn = [row for row in earlier if row.status == "withdrawn"]
+    named = outcomes.read_outputs(connection, withdrawn)
+    told = [outcomes.outcome_of(study.coordinates, row, named.get(row.id, {})) for row in withdrawn]
+    return _as_text(result.outcome) not in map(_as_text, told)
 
 
 def _as_text(outcome: Outcome) -> str:

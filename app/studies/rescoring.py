@@ -132,7 +132,7 @@ class _Scoring:
         is_last = len(piece) == len(found) < PIECE_ROWS
         self._arrival = piece[-1].arrival if piece else self._arrival
 
-        piece = [row for row in piece if row.status != "withdrawn" and row.id not in self._left_out]
+        piece = [row for row in piece if _may_count(row) and row.id not in self._left_out]
         named = outcomes.read_outputs(connection, piece) if needs_outputs else {}
         told = [outcomes.outcome_of(coordinates, row, named.get(row.id, {})) for row in piece]
         X = np.array([coordinates.unpack(row.x) for row in piece]).reshape(len(piece), coordinates.size)
@@ -150,6 +150,11 @@ class _Scoring:
     def _store(self, connection: Connection, piece: _Piece) -> None:
         scores.remove(connection, self._study.scoring, piece.replaced)
         scores.add(connection, self._study, piece.results)
+
+
+def _may_count(row: rows.Evaluation) -> bool:
+    """One that a change gave up has not crashed. Its point may run if a later change allows it again."""
+    return row.status != "withdrawn" and not (row.told is None and row.error == leases.LEFT_OUTSIDE)
 
 
 def _close_outside(connection: Connection, study: StoredStudy) -> None:
