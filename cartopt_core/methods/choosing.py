@@ -6,6 +6,10 @@ from cartopt_core.problem.settings import Settings
 
 
 def method_for(settings: Settings) -> Method:
+    if settings.noise:
+        from cartopt_core.methods.noise import NoiseMethod  # imports much of SciPy
+
+        return NoiseMethod(settings)
     if settings.method == "adaptive":
         from cartopt_core.methods.adaptive import AdaptiveMethod  # imports much of SciPy
 

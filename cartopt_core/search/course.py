@@ -4,6 +4,7 @@
                           └─ scout ─┘ while there is nothing to learn from
 
 A small space is swept: at once if it is tiny, and otherwise before the search stops.
+Under `noise` there is one run, which spends the budget: surveys, restarts and sweeps trust single values.
 """
 
 import math
@@ -27,12 +28,23 @@ APART = 0.02  # of the start radius: earlier results that are closer than this c
 
 def after(phase: Phase, search: SearchState, results: ResultTable) -> Phase | Stop:
     """What follows a phase that is over. `results` are those of this turn."""
+    if search.settings.noise:
+        return _one_run(phase, search, results)
     if isinstance(phase, Sweep):
         return _honest(search, stop_reasons.USED_UP)
     following = _following(phase, search, results)
     if not isinstance(following, Stop):
         return following
     return Sweep() if search.space.size() <= SMALL_SPACE else _honest(search, following)
+
+
+def _one_run(phase: Phase, search: SearchState, results: ResultTable) -> Phase | Stop:
+    """For a method that never ends its run. Only the search for a first usable value interrupts it."""
+    if phase.key != "new" and not search.has_signal:
+        return _honest(search, stop_reasons.CONSTANT) if isinstance(phase, Scout) else Scout()
+    if phase.key != "new" or (search.iteration and len(search.best)):
+        search.start_at_best()
+    return Run(results)
 
 
 def _following(phase: Phase, search: SearchState, results: ResultTable) -> Phase | Stop:

@@ -31,7 +31,7 @@ FLAT = Stop("stalled", "The objective is flat around the best point: many points
 NO_PROGRESS = Stop(
     "stalled",
     "The best value stopped improving, but the values near it do not agree to the tolerance. "
-    "The objective may be noisy.",
+    "The objective may be noisy: if runs of one point differ, give noise = true.",
 )
 NOTHING_NEW = Stop("stalled", "The search found nothing new left to try near the best point.")
 USED_UP = Stop("stalled", "Every point that the parameters allow has been evaluated, so the best is certain.")
