@@ -39,6 +39,10 @@ def static_file(request: Request, edition: str, name: str) -> Response:
     return Response(_compressed(path), 200, headers | {"Content-Encoding": "gzip"}, MEDIA_TYPES[path.suffix])
 
 
+def text_of(name: str) -> str:
+    return _files()[name].read_text(encoding="utf-8")
+
+
 def takes_gzip(request: Request) -> bool:
     return "gzip" in request.headers.get("accept-encoding", "")
 

@@ -55,21 +55,18 @@ def progress(connection: Connection, study: StoredStudy, now: float) -> Answer:
             return Answer("warning", "No usable value", "Every result has failed or is infinite.")
         return Answer("plain", "No results yet")
     back = max(study.iteration // 5, min(FEWEST_ITERATIONS, study.iteration // 2), 1)
-    then, first = (history.iteration(connection, study, number) for number in (study.iteration - back, 1))
-    then_id, first_id = ((row.best_id or 0) if row else 0 for row in (then, first))
-    rows = {
-        row.id: row for row in history.points_with_ids(connection, study, [study.best.id, then_id, first_id])
-    }
-    best = rows[study.best.id]
+    then, start = (history.iteration(connection, study, number) for number in (study.iteration - back, 1))
+    before, first = (row and history.best_at(connection, study, row) for row in (then, start))
+    [best] = history.points_with_ids(connection, study, [study.best.id])
     found = "The best point was imported."
     if best.number:
         found = f"The best came at evaluation {best.number:,}, {duration(now - best.finished_at)} ago."
-    if then is None or not then_id:
+    if not then or not before:
         return Answer("plain", "Too early to tell", found)
-    whole_gain = abs(study.result_of(rows[first_id or then_id]).value - study.best.value)
+    whole_gain = abs(study.result_of(first or before).value - study.best.value)
     negligible = study.settings.tolerance or NEGLIGIBLE * min(1, whole_gain)
-    tone, headline, gain = _gain(study.result_of(rows[then_id]), study.best, negligible, study.running)
-    since = best.number if best.id == then_id and best.number else then.evaluations
+    tone, headline, gain = _gain(study.result_of(before), study.best, negligible, study.running)
+    since = best.number if best.id == before.id and best.number else then.evaluations
     lately = f"in the last {counted(study.evaluations - since, 'evaluation')}"
     return Answer(tone, headline, f"{gain} {lately}. {found}")
 

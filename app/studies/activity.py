@@ -5,6 +5,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 
 from app.db.tables import evaluations, leases
+from app.studies.evaluations import next_open
 from app.studies.history import by_id
 from app.studies.rows import X
 from app.studies.study import StoredStudy
@@ -68,3 +69,8 @@ def attempts(connection: Connection, lease_ids: list[int]) -> list[Row[Any]]:
     )
     query = select(*columns).join_from(leases, evaluations, evaluations.c.id == leases.c.evaluation_id)
     return list(connection.execute(query.where(leases.c.id.in_(lease_ids)).order_by(leases.c.id.desc())))
+
+
+def queued_ids(connection: Connection, study: StoredStudy, count: int) -> list[int]:
+    """Of the points that a user has queued, the next that will be handed out."""
+    return [row.id for row in next_open(connection, study, count) if row.kind == "queued"]

@@ -73,6 +73,7 @@ def best_ids(
     after: int = 0,
     status: str | None = None,
     arrived_after: int = 0,
+    worst_first: bool = False,
 ) -> list[int]:
     """Of the evaluations that have a score, the best first. `after` is the id before the first."""
     query = select(scores.c.evaluation_id).where(
@@ -84,10 +85,11 @@ def best_ids(
         ).first()
         if place is None:
             raise Invalid(f"after: point {after} has no place in this order. Start again without `after`.")
-        query = query.where(tuple_(*PLACE) > tuple(place))
+        query = query.where(tuple_(*PLACE) < tuple(place) if worst_first else tuple_(*PLACE) > tuple(place))
     own = evaluations.c.id == scores.c.evaluation_id
     if status:
         query = query.where(select(evaluations.c.status).where(own).scalar_subquery() == status)
     if arrived_after:
         query = query.where(select(evaluations.c.arrival).where(own).scalar_subquery() > arrived_after)
-    return list(connection.scalars(query.order_by(*PLACE).limit(count)))
+    order = [key.desc() if worst_first else key.asc() for key in PLACE]
+    return list(connection.scalars(query.order_by(*order).limit(count)))

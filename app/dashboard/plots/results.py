@@ -1,4 +1,4 @@
-"""Results: against the number of evaluations, and against the parameters."""
+"""Results: against the number of evaluations, against the parameters, and one output against another."""
 
 import bisect
 import math
@@ -7,14 +7,16 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from app.studies import history
+from app.dashboard import goal, table
+from app.dashboard.plots import axes
+from app.studies import changes, history, listing
 from app.studies.rows import Evaluation
 from app.studies.study import StoredStudy
-from cartopt_core.problem.space import Space
-from cartopt_core.study.results import Result, rank, violation
+from cartopt_core.study.results import Result
 
 MOST_POINTS = 600
 MOST_NUMBERS = 12_000  # points times variables
+MOST_UPDATES = 20
 
 
 def progress(connection: Connection, study: StoredStudy) -> dict[str, Any]:
@@ -32,35 +34,41 @@ def progress(connection: Connection, study: StoredStudy) -> dict[str, Any]:
         earlier = bisect.bisect(times, row.finished_at)
         return int(row.number or (told[earlier - 1].number if earlier else 0))
 
-    direction = study.settings.direction
     found = [(position(row), study.result_of(row)) for row in sorted(rows, key=position)]
     steps: list[tuple[int, Result]] = []
     for at, result in found:
-        is_better = not steps or rank(result, direction) < rank(steps[-1][1], direction)
-        if is_better and math.isfinite(result.value):
+        if math.isfinite(result.value) and (not steps or study.place(result) < study.place(steps[-1][1])):
             steps.append((at, result))
-    return _goal(study) | {
+    latest = changes.latest(connection, study, MOST_UPDATES) if study.version else []
+    return heading(study) | {
         "evaluations": study.evaluations,
         "points": [outcome(result) | {"at": at} for at, result in found],
         "steps": [outcome(result) | {"at": at} for at, result in steps],
+        "updates": [change.evaluations for change in latest if change.kind == "update"],
     }
 
 
 def parameters(connection: Connection, study: StoredStudy) -> dict[str, Any]:
-    """Results with the variables that are searched."""
-    space = study.settings.space
-    count = sample_size(study)
-    rows = _distinct(
-        history.some_imports(connection, study, count // 3),
-        history.some_evaluations(connection, study, count),
-        history.points_with_ids(connection, study, [study.best_id] if study.best_id else []),
-    )
-    results = sorted(map(study.result_of, rows), key=lambda result: rank(result, study.settings.direction))
-    return _goal(study) | {
-        "variables": [variable(space, index) for index in study.settings.search_space.free.tolist()],
-        "points": [
-            outcome(result) | {"x": result.x[study.settings.search_space.free].tolist()} for result in results
-        ],
+    """Results with the variables that are searched, the best first."""
+    free = study.settings.search_space.free
+    searched = [study.settings.variables[index] for index in free.tolist()]
+    results = sorted(map(study.result_of, _sample(connection, study, sample_size(study))), key=study.place)
+    places = axes.places(searched, [result.x[free] for result in results])
+    return heading(study) | {
+        "variables": list(map(axes.variable, searched)),
+        "points": [outcome(result) | {"x": x} for result, x in zip(results, places, strict=True)],
+    }
+
+
+def outputs(connection: Connection, study: StoredStudy) -> dict[str, Any]:
+    """Results as rows of the table, with what is known about its columns."""
+    ids = sorted(row.id for row in _sample(connection, study, MOST_POINTS))
+    listed = listing.with_ids(connection, study, ids)
+    stride = math.ceil(len(listed) / table.rows_that_fit(study, listed))
+    kept = [row for index, row in enumerate(listed) if index % stride == 0 or row.id == study.best_id]
+    return table.of_rows(connection, study, kept) | {
+        "variables": list(map(axes.variable, study.settings.variables)),
+        "limits": goal.limits(study),
     }
 
 
@@ -70,28 +78,21 @@ def sample_size(study: StoredStudy) -> int:
 
 
 def outcome(result: Result) -> dict[str, Any]:
-    return {"id": result.id, "value": finite(result.value), "feasible": violation(result.constraints) == 0}
+    return {"id": result.id, "value": axes.finite(result.value), "feasible": goal.is_feasible(result)}
 
 
-def variable(space: Space, index: int) -> dict[str, Any]:
-    return {
-        "name": space.names[index],
-        "log": bool(space.log[index]),
-        "integer": bool(space.integer[index]),
-        "low": finite(space.low[index]),
-        "high": finite(space.high[index]),
-    }
+def heading(study: StoredStudy) -> dict[str, Any]:
+    """What `value` stands for, and the best."""
+    first = goal.objectives(study)[0]
+    return {"objective": first.name, "maximize": first.maximize, "best": study.best and outcome(study.best)}
 
 
-def finite(number: float) -> float | None:
-    return float(number) if math.isfinite(number) else None
-
-
-def _goal(study: StoredStudy) -> dict[str, Any]:
-    return {
-        "maximize": study.settings.direction == "maximize",
-        "best": outcome(study.best) if study.best else None,
-    }
+def _sample(connection: Connection, study: StoredStudy, count: int) -> list[Evaluation]:
+    return _distinct(
+        history.some_imports(connection, study, max(count // 3, count - study.evaluations)),
+        history.some_evaluations(connection, study, count),
+        history.points_with_ids(connection, study, [study.best_id] if study.best_id else []),
+    )
 
 
 def _distinct(*lists: Iterable[Evaluation]) -> list[Evaluation]:

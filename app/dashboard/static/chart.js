@@ -1,5 +1,8 @@
 // One Plotly plot. It is drawn only while in sight, follows the theme and its own size, and keeps its zoom.
 
+import { Part } from "./feed.js";
+
+const DOUBLE_CLICK = 300; // ms
 const CONFIG = { displayModeBar: false, showTips: false, showAxisDragHandles: false, typesetMath: false };
 const dark = matchMedia("(prefers-color-scheme: dark)");
 const touch = matchMedia("(pointer: coarse)");
@@ -17,7 +20,8 @@ export function plain(text, longest = 60) {
   return short.join("").replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
-/** A trace of markers. `place` gives an item's [x, y] and `describe` the lines of its hover text. */
+/** A trace of markers. `place` gives an item's [x, y] and `describe` the lines of its hover text.
+ * A click opens the evaluation with the item's `id`. */
 export function markers(name, items, place, describe, marker) {
   const places = items.map(place);
   return {
@@ -28,6 +32,7 @@ export function markers(name, items, place, describe, marker) {
     y: places.map(([, y]) => y),
     hovertext: items.map((item) => describe(item).join("<br>")),
     hoverinfo: "text",
+    customdata: items.map((item) => item.id),
     marker,
   };
 }
@@ -39,24 +44,37 @@ export function lines(name, paths, line, more = {}) {
   return { name, type: "scatter", mode: "lines", x, y, line, hoverinfo: "skip", ...more };
 }
 
-export class Chart {
-  inSight = false;
-  onSight = () => {};
+/** A dashed line across the whole plot, at each of the places on the x and the y axis. */
+export const rules = (name, across, up = []) =>
+  lines(
+    name,
+    [...across.map((x) => [-1, 2].map((y) => [x, y])), ...up.map((y) => [-1, 2].map((x) => [x, y]))],
+    { color: colour("quiet"), width: 1, dash: "dash" },
+  );
+
+export class Chart extends Part {
+  onPoint = (id) => document.dispatchEvent(new CustomEvent("open-point", { detail: id }));
   zoom = {}; // the ranges that the user has chosen, by axis
   #scales = {};
   #drawnSize;
   #stale = false;
   #listening = false;
+  #doubleClickedAt = -Infinity;
 
   /**
    * `build(data, view)` gives {x, y, traces, layout}, where x and y are scales, or a sentence if there is
    * nothing to draw. It passes each scale through `view.hold`, which under a zoom gives back the old one.
    */
   constructor(id, build, events = {}) {
+    super(document.getElementById(id));
     this.build = build;
     this.events = {
       plotly_relayout: (change) => this.#zoomed(change),
-      plotly_doubleclick: () => this.reset(),
+      plotly_doubleclick: () => {
+        this.#doubleClickedAt = performance.now();
+        this.reset();
+      },
+      plotly_click: ({ points: [point] }) => this.#clicked(point.customdata),
       ...events,
     };
     this.figure = document.getElementById(id);
@@ -64,13 +82,11 @@ export class Chart {
     this.button.addEventListener("click", () => this.reset());
     dark.addEventListener("change", () => this.draw());
     new ResizeObserver(() => this.#drawnSize !== this.#size && this.draw()).observe(this.figure);
-    const sighted = (entries) => {
-      this.inSight = entries.at(-1).isIntersecting;
-      if (!this.inSight) return;
-      if (this.#stale) this.draw();
-      this.onSight();
-    };
-    new IntersectionObserver(sighted).observe(this.figure);
+  }
+
+  sighted() {
+    if (this.#stale) this.draw();
+    super.sighted();
   }
 
   get #size() {
@@ -98,7 +114,7 @@ export class Chart {
 
   async draw() {
     this.#stale = !this.inSight;
-    if (this.#stale || !this.data) return;
+    if (this.#stale || !this.data || !this.figure.clientWidth) return;
     const figure = this.build(this.data, this);
     const isEmpty = typeof figure === "string";
     this.canvas.hidden = isEmpty;
@@ -114,6 +130,11 @@ export class Chart {
     this.#listening = true;
   }
 
+  #clicked(id) {
+    const isSingle = () => performance.now() - this.#doubleClickedAt > 3 * DOUBLE_CLICK;
+    if (id) setTimeout(() => isSingle() && this.onPoint(id), DOUBLE_CLICK);
+  }
+
   #zoomed(change) {
     for (const axis of ["x", "y"]) {
       const range = [0, 1].map((end) => change[`${axis}axis.range[${end}]`]);
@@ -126,7 +147,7 @@ export class Chart {
     const { clientWidth: width, clientHeight: height } = this.figure;
     const font = { family: getComputedStyle(this.figure).fontFamily, size: 12, color: colour("quiet") };
     const yaxis = axis(y, this.zoom.y, { pixels: height - 50, needed: () => 34 });
-    const left = widthOf(yaxis.ticktext, font) + (y.title ? 34 : 12);
+    const left = widthOf(yaxis.ticktext, font) + (yaxis.title.text ? 34 : 12);
     const xaxis = axis(x, this.zoom.x, { pixels: width - left, needed: (text) => 30 + 8 * text.length });
     return {
       width,
@@ -134,7 +155,7 @@ export class Chart {
       font,
       xaxis,
       yaxis,
-      margin: { l: left, r: 14, t: 8, b: x.title ? 44 : 26, pad: 4 },
+      margin: { l: left, r: 14, t: 8, b: xaxis.title.text ? 44 : 26, pad: 4 },
       paper_bgcolor: "rgba(0,0,0,0)",
       plot_bgcolor: "rgba(0,0,0,0)",
       showlegend: false,
@@ -160,7 +181,7 @@ function axis(scale, zoom, room) {
     tickvals: ticks.map((tick) => tick.at),
     ticktext: ticks.map((tick) => tick.text),
     tickangle: 0,
-    title: { text: scale.title, standoff: 8 },
+    title: { text: [scale.title, ticks.offset].join(" ").trim(), standoff: 8 },
     gridcolor: colour("grid"),
     zeroline: false,
     ...scale.axis,

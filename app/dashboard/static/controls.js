@@ -1,41 +1,69 @@
-// The buttons: copy, stop and resume.
+// The buttons: copy, stop, resume, queue and withdraw.
 
-import { Refusal, request } from "./live.js";
+import { Refusal, reason, request } from "./live.js";
 
-export function wireControls(api, poll) {
+// What each dialog's form sends to the route that has its id.
+const BODIES = {
+  stop: () => ({}),
+  // An empty field is sent as null, which removes that goal.
+  resume: (form) =>
+    Object.fromEntries([...new FormData(form)].map(([name, text]) => [name, text === "" ? null : Number(text)])),
+  queue(form) {
+    const given = [...form.querySelectorAll("[data-parameter]")].filter((field) => field.value.trim());
+    const params = Object.fromEntries(given.map((field) => [field.dataset.parameter, field.value]));
+    return { points: [{ params }], request_id: form.dataset.request };
+  },
+  withdraw: ({ elements }) => ({
+    ids: [Number(elements.point.value)],
+    again: elements.again.checked,
+    reason: elements.reason.value.trim() || null,
+  }),
+};
+
+/** `changed` is called after the server has taken a form. */
+export function wireControls(api, changed) {
   document.addEventListener("click", ({ target }) => {
-    const { copies, opens, closes } = target.dataset ?? {};
+    const { copies, opens, fills, closes } = target.dataset ?? {};
     if (copies !== undefined) copy(copies, target);
-    if (opens) open(document.getElementById(opens));
+    if (opens) open(document.getElementById(opens), JSON.parse(fills ?? "{}"));
     if (closes !== undefined) target.closest("dialog").close();
   });
-  for (const dialog of document.querySelectorAll("dialog")) {
-    dialog.addEventListener("submit", async (event) => {
+  for (const form of document.querySelectorAll("dialog form")) {
+    form.addEventListener("input", () => nameRequest(form));
+    form.addEventListener("submit", async (event) => {
       event.preventDefault();
-      if (await send(`${api}/${dialog.id}`, event.target)) {
-        dialog.close();
-        poll();
-      }
+      if (!(await send(api, form))) return;
+      for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+      changed();
     });
   }
 }
 
-function open(dialog) {
-  dialog.querySelector("form").reset();
+function open(dialog, values) {
+  const form = dialog.querySelector("form");
+  form.reset();
+  for (const [name, value] of Object.entries(values)) form.elements[name].value = value;
+  nameRequest(form);
   dialog.querySelector(".refusal").hidden = true;
   dialog.showModal();
 }
 
-/** An empty field is sent as null, which removes that goal. */
-async function send(address, form) {
-  const fields = [...new FormData(form)].map(([name, text]) => [name, text === "" ? null : Number(text)]);
+/** So that a form that is sent twice queues one point. */
+function nameRequest(form) {
+  form.dataset.request = `page-${crypto.getRandomValues(new Uint32Array(3)).join("-")}`;
+}
+
+async function send(api, form) {
+  const action = form.closest("dialog").id;
+  const options = { method: "POST", headers: { "Content-Type": "application/json" } };
   try {
-    const headers = { "Content-Type": "application/json" };
-    await request(address, { method: "POST", headers, body: JSON.stringify(Object.fromEntries(fields)) });
+    const body = JSON.stringify(BODIES[action](form));
+    const { known } = await (await request(`${api}/${action}`, { ...options, body })).json();
+    if (known?.length) throw new Refusal(200, `The study has this point already: it is point ${known[0]}.`);
     return true;
   } catch (error) {
     const refusal = form.querySelector(".refusal");
-    refusal.textContent = error instanceof Refusal ? error.message : "The server does not answer. Try again.";
+    refusal.textContent = reason(error).replace(/^points\[0\](\.params(\.|: )|: )/, "");
     refusal.hidden = false;
     return false;
   }
@@ -48,13 +76,13 @@ async function copy(text, button) {
   } catch {
     // Over plain HTTP from another machine there is no navigator.clipboard.
     const field = Object.assign(document.createElement("textarea"), { value: text, className: "unseen" });
-    document.body.append(field);
+    button.after(field);
     field.select();
     copied = document.execCommand("copy");
     field.remove();
     button.focus();
   }
-  const note = document.getElementById("copied");
+  const note = button.parentNode.querySelector(".copied");
   note.textContent = copied ? "Copied" : "The browser refused: select the text";
   setTimeout(() => (note.textContent = ""), 2500);
 }

@@ -17,6 +17,10 @@ export async function request(address, options = {}) {
   throw new Refusal(answer.status, problem.detail);
 }
 
+/** What to tell the user about an error of `request`. */
+export const reason = (error) =>
+  error instanceof Refusal ? error.message : "The server does not answer. Try again.";
+
 /** Polls every `pause` ms while the tab is shown. Returns a function that polls at once. */
 export function keepLive(address, pause, afterwards = () => {}) {
   let timer;
@@ -61,8 +65,8 @@ function announce(text) {
 }
 
 function update(fresh) {
-  // A study made anew under the same name may have other variables.
-  if (fresh.querySelector("main").dataset.id !== document.querySelector("main").dataset.id) {
+  // A study that was changed, or made anew under the same name, may have other parameters.
+  if (fresh.querySelector("main").dataset.layout !== document.querySelector("main").dataset.layout) {
     return location.reload();
   }
   document.title = fresh.title;
@@ -73,7 +77,7 @@ function update(fresh) {
 }
 
 /** Makes `node` equal to `model`, but for what is marked data-keep. Children are paired by id, or by place. */
-function morph(node, model) {
+export function morph(node, model) {
   if (node.isEqualNode(model)) return;
   if (node.nodeType !== Node.ELEMENT_NODE) {
     node.nodeValue = model.nodeValue;

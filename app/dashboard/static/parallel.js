@@ -3,12 +3,12 @@
 
 import { Chart, colour, lines, markers, plain } from "./chart.js";
 import { NO_RESULTS, describe, reading, scaleOfValues } from "./results.js";
-import { extent, formatTo, numberScale } from "./scales.js";
+import { extent, variableScale } from "./scales.js";
 
 const MOST_LINES = 200;
 const SHADES = 5;
 
-export function parallelChart(isLinear) {
+export function parallelChart(mode) {
   // Here the zoom is the part of each axis that lines must pass through.
   function select({ range } = {}) {
     if (!range) return;
@@ -16,29 +16,25 @@ export function parallelChart(isLinear) {
     for (let axis = Math.max(0, Math.ceil(left)); axis <= right; axis++) chart.zoom[axis] = extent(range.y);
     setTimeout(() => chart.draw());
   }
-  const chart = new Chart("parallel", (data, view) => figure(data, view, isLinear()), {
+  const chart = new Chart("parallel", (data, view) => figure(data, view, mode()), {
     plotly_selected: select,
   });
   chart.button.textContent = "Show all lines";
   return chart;
 }
 
-function figure(data, view, linear) {
+function figure(data, view, mode) {
   const finite = data.points.filter((point) => point.value !== null); // the best first
   if (!finite.length) return data.points.length ? "No result has a finite value." : NO_RESULTS;
   const stride = Math.ceil(finite.length / MOST_LINES);
   const points = finite.filter((_, index) => index % stride === 0);
 
   const axes = view.hold("axes", [
-    ...data.variables.map((variable, index) => {
-      const ends = extent(points.map((point) => point.x[index]));
-      return { name: variable.name, ends, scale: numberScale(ends, variable) };
-    }),
-    {
-      name: "Value",
-      ends: extent(points.map((point) => point.value)),
-      scale: scaleOfValues({ ...data, points }, linear),
-    },
+    ...data.variables.map((variable, index) => ({
+      name: variable.name,
+      scale: variableScale(variable, extent(points.map((point) => point.x[index]))),
+    })),
+    { name: data.objective, scale: scaleOfValues({ ...data, points }, mode) },
   ]);
   const path = (point) =>
     [...point.x, point.value].map((number, index) => [index, axes[index].scale.at(number)]);
@@ -47,7 +43,7 @@ function figure(data, view, linear) {
       ([axis, y]) => !view.zoom[axis] || (y >= view.zoom[axis][0] && y <= view.zoom[axis][1]),
     );
   const text = (point, axis) => [
-    ...describe(point),
+    ...describe(data, point),
     ...(axis < point.x.length ? [reading(data.variables[axis], point.x[axis])] : []),
   ];
 
@@ -68,7 +64,8 @@ function figure(data, view, linear) {
       ),
     );
   }
-  const best = path(points[0]);
+  const leader = finite.find((point) => point.id === data.best?.id) ?? points[0];
+  const best = path(leader);
   const brushes = Object.entries(view.zoom).map(([axis, range]) => range.map((y) => [+axis, y]));
   traces.push(
     lines(
@@ -85,10 +82,9 @@ function figure(data, view, linear) {
       "best",
       best,
       (place) => place,
-      ([axis]) => text(points[0], axis),
+      ([axis]) => text(leader, axis),
       { size: 7, color: colour("best") },
     ),
-    endLabels(axes),
   );
 
   const letters = Math.min(20, Math.floor(view.figure.clientWidth / axes.length / 8));
@@ -102,31 +98,19 @@ function figure(data, view, linear) {
       ticks: () => names,
       axis: { showgrid: false, tickfont: { color: colour("ink") } },
     },
-    y: { range: [bottom - 0.1, top + 0.1], ticks: () => [] },
+    y: { range: [bottom - 0.05, top + 0.08], ticks: () => [] },
     traces,
-    layout: { dragmode: "select", selectdirection: "d" },
+    layout: { dragmode: "select", selectdirection: "d", annotations: tickLabels(axes, view.figure.clientHeight - 80) },
   };
 }
 
-function endLabels(axes) {
-  const labels = axes.flatMap(({ ends: [low, high], scale }, axis) => {
-    const label = (number) =>
-      low === high
-        ? String(number)
-        : formatTo(number, Math.min(Math.abs(number) || 1, high / 2 - low / 2) / 20);
-    return [
-      { x: axis, y: Math.min(0, scale.at(low)) - 0.06, text: label(low) },
-      { x: axis, y: Math.max(1, scale.at(high)) + 0.05, text: label(high) },
-    ];
+/** Round numbers along each axis, on a ground that keeps them legible over the lines. */
+function tickLabels(axes, pixels) {
+  const room = { pixels, needed: () => (axes.length > 12 ? 80 : 44) };
+  const style = { showarrow: false, font: { size: 11, color: colour("ink") }, bgcolor: colour("veil"), borderpad: 0 };
+  return axes.flatMap(({ scale }, x) => {
+    const ticks = scale.ticks(scale.range, room);
+    const labels = ticks.map(({ at, text }) => ({ ...style, x, y: at, text, xanchor: "right", xshift: -4 }));
+    return ticks.offset ? [...labels, { ...style, x, y: scale.range[1], text: `all ${ticks.offset}` }] : labels;
   });
-  const column = (key) => labels.map((label) => label[key]);
-  return {
-    type: "scatter",
-    mode: "text",
-    x: column("x"),
-    y: column("y"),
-    text: column("text"),
-    textfont: { size: 11 },
-    hoverinfo: "skip",
-  };
 }

@@ -1,13 +1,13 @@
 // The partition of one iteration, the measure of the level set over all of them, and the slider between them.
 
-import { Chart, colour, lines, markers, plain } from "./chart.js";
+import { Chart, colour, lines, markers, plain, rules } from "./chart.js";
+import { element } from "./elements.js";
 import { bestMarker, describe, reading } from "./results.js";
-import { countScale, extent, numberScale, valueScale } from "./scales.js";
+import { countScale, extent, numberScale, valueScale, variableScale } from "./scales.js";
 
 const PLAY_PAUSE = 250;
 const PLAY_FRAMES = 200;
 
-const element = (id) => document.getElementById(id);
 const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
 
 export function partitionFeeds(feed) {
@@ -76,24 +76,24 @@ function caption(data) {
     return `${when}: these points were drawn without a partition, as at a start or a restart.`;
   const parts = [counted(data.box_count, "low box", "low boxes"), counted(data.low.length, "low point")];
   if (data.face_tests.length) parts.push(counted(data.face_tests.length, "face test"));
-  const drawn = data.boxes.length < data.box_count ? ` The first ${data.boxes.length} boxes are drawn.` : "";
+  let drawn = data.boxes.length < data.box_count ? ` The first ${data.boxes.length} boxes are drawn.` : "";
+  if (!data.boxes.length) drawn = " The boxes are not known for these parameters, because the study has changed.";
   return `${when}: ${parts.join(", ")}.${drawn}`;
 }
 
 /** A variable against itself is drawn against the value, and its boxes as bands. */
 function partitionFigure(data, view, fitsAll) {
   const { variables, boxes, low, high, samples, face_tests: tests, best } = data;
-  const near = [...tests, ...samples, ...(boxes.length ? [] : best)];
+  const near = [...tests, ...samples, ...(boxes.length && data.iteration < data.last ? [] : best)];
   const fitted = fitsAll ? [...near, ...low, ...high, ...best] : near;
   if (!fitted.length && !boxes.length) return "No points were drawn in this iteration.";
   const places = [...fitted.map((point) => point.x), ...boxes.flat(), ...(fitsAll ? data.start_box : [])];
   const scaleOf = (axis) => {
     const { low: least, high: most, name } = variables[axis];
     const [first, last] = extent(places.map((place) => place[axis]));
-    const slack = variables[axis].integer ? 0.5 : 0;
+    const slack = variables[axis].step / 2;
     const ends = [Math.max(first, (least ?? -Infinity) - slack), Math.min(last, (most ?? Infinity) + slack)];
-    return numberScale(extent(ends), {
-      ...variables[axis],
+    return variableScale(variables[axis], extent(ends), {
       title: plain(name, 40),
       margin: fitsAll || !boxes.length ? 0.05 : 0.18,
     });
@@ -107,7 +107,7 @@ function partitionFigure(data, view, fitsAll) {
     !isSingle ? y.at(point.x[1]) : point.told ? y.at(point.value) : y.range[0] + 0.02;
   const place = (point) => [x.at(point.x[0]), height(point)];
   const text = (point) => [
-    ...describe(point),
+    ...describe(data, point),
     ...variables.slice(+isSingle).map((variable, axis) => reading(variable, point.x[axis])),
   ];
   const symbolOfSample = (point) => (isSingle && !point.told ? "line-ns-open" : "circle-open");
@@ -130,11 +130,7 @@ function partitionFigure(data, view, fitsAll) {
       { color: colour("accent"), width: 1.25, simplify: false },
       { fill: "toself", fillcolor: colour("box") },
     ),
-    lines("bounds", bounds(variables, x, isSingle ? null : y), {
-      color: colour("quiet"),
-      width: 1,
-      dash: "dash",
-    }),
+    rules("bounds", bounds(variables[0], x), isSingle ? [] : bounds(variables[1], y)),
     markers("high", high, place, text, { size: 6, color: colour("result") }),
     markers("samples", samples, place, text, {
       symbol: samples.map(symbolOfSample),
@@ -159,27 +155,15 @@ function partitionFigure(data, view, fitsAll) {
 }
 
 /** Only the values of the points in view, so that they use the plot's height. */
-function scaleOfValues(points, x, { maximize }) {
+function scaleOfValues(points, x, { maximize, objective }) {
   const inView = points.filter((point) => x.at(point.x[0]) >= x.range[0] && x.at(point.x[0]) <= x.range[1]);
   if (!inView.length) return { at: () => 0, range: [0, 1], ticks: () => [], title: "No values yet" };
   const values = inView.map((point) => point.value);
   const ends = extent(values.filter((value) => value !== null)).filter(Number.isFinite);
-  return valueScale(values, ends[+maximize], maximize, true);
+  return valueScale(values, { best: ends[+maximize], maximize, title: plain(objective, 36) });
 }
 
-function bounds([across, up], x, y) {
-  const limits = ({ low, high }) => [low, high].filter((limit) => limit !== null);
-  return [
-    ...limits(across).map((limit) => [
-      [x.at(limit), -1],
-      [x.at(limit), 2],
-    ]),
-    ...(y ? limits(up) : []).map((limit) => [
-      [-1, y.at(limit)],
-      [2, y.at(limit)],
-    ]),
-  ];
-}
+const bounds = ({ low, high }, scale) => [low, high].filter((limit) => limit !== null).map(scale.at);
 
 function measureFigure({ iterations, log10 }, view, chosen) {
   if (!log10.length) return "No partition yet: it needs a batch of results that differ.";

@@ -1,7 +1,9 @@
 // Results against the number of evaluations, and against one parameter.
 
-import { colour, lines, markers, plain } from "./chart.js";
-import { countScale, extent, format, numberScale, valueScale } from "./scales.js";
+import { colour, lines, markers, plain, rules } from "./chart.js";
+import { countScale, extent, format, valueScale, variableScale } from "./scales.js";
+
+const DIGITS = 7; // in a hover text
 
 export const NO_RESULTS = "No results yet.";
 
@@ -12,54 +14,64 @@ export const bestMarker = () => ({
   line: { width: 1, color: colour("card") },
 });
 
-export function describe({ id, value, feasible, told = true }) {
-  const outcome = !told ? "No result yet" : value === null ? "Failed or infinite" : `Value ${format(value)}`;
+export const reading = ({ name, labels }, number) =>
+  `${plain(name)} = ${labels ? plain(labels[Math.round(number)] ?? "another") : format(number, DIGITS)}`;
+
+export function describe({ objective }, { id, value, feasible, told = true }) {
+  const outcome = !told ? "No result" : value === null ? "Failed" : reading({ name: objective }, value);
   return [`<b>Point ${id}</b>`, feasible || value === null ? outcome : `${outcome}, infeasible`];
 }
 
-export const reading = (variable, number) => `${plain(variable.name)} = ${format(number)}`;
+/** `start` is where the gain began. Without one, it is the value that nine in ten results beat. */
+export function scaleOfValues(data, mode, { start, title = plain(data.objective, 36) } = {}) {
+  const values = data.points.map((point) => point.value);
+  const best = data.best?.value;
+  if (start === undefined || start === best) {
+    const sorted = values.filter((value) => value !== null).sort((a, b) => (data.maximize ? b - a : a - b));
+    start = sorted[Math.floor(0.9 * (sorted.length - 1))];
+  }
+  return valueScale(values, { best, start, maximize: data.maximize, mode, title });
+}
 
-export const scaleOfValues = (data, linear, title) =>
-  valueScale(
-    data.points.map((point) => point.value),
-    data.best?.value,
-    data.maximize,
-    linear,
-    title,
-  );
-
-export function progressFigure(data, view, linear) {
-  if (!data.best) return data.evaluations ? "Every result so far has failed or is infinite." : NO_RESULTS;
-  const x = view.hold("x", countScale(data.evaluations, "Evaluations"));
-  const y = view.hold("y", scaleOfValues(data, linear));
-  const place = (point) => [x.at(point.at), y.at(point.value)];
-  const text = (point) => [...describe(point), point.at ? `Evaluation ${point.at}` : "Imported"];
+/** The line of the best so far, as its infeasible part and its feasible part. */
+export function stepLines(data, place, line) {
   const steps = [...data.steps, { ...data.steps.at(-1), at: data.evaluations }];
   const firstFeasible = steps.findIndex((step) => step.feasible);
   const split = firstFeasible < 0 ? steps.length : firstFeasible;
-  const line = { color: colour("accent"), width: 2.25, shape: "hv" };
+  const solid = { width: 2.25, shape: "hv", ...line };
+  return [
+    lines("infeasible best", [steps.slice(0, split + 1).map(place)], { ...solid, dash: "dot", width: 1.5 }),
+    lines("best so far", [steps.slice(split).map(place)], solid),
+  ];
+}
+
+export const startOf = ({ steps }) => steps.find((step) => step.feasible)?.value;
+
+export function progressFigure(data, view, mode) {
+  if (!data.best) return data.evaluations ? "No result so far has a value that counts." : NO_RESULTS;
+  const x = view.hold("x", countScale(data.evaluations, "Evaluations"));
+  const y = view.hold("y", scaleOfValues(data, mode, { start: startOf(data) }));
+  const place = (point) => [x.at(point.at), y.at(point.value)];
+  const text = (point) => [...describe(data, point), point.at ? `Evaluation ${point.at}` : "Imported"];
   const traces = [
+    rules("updates", data.updates.map(x.at)),
     ...resultTraces(data.points, place, text),
-    lines("infeasible best", [steps.slice(0, split + 1).map(place)], { ...line, dash: "dot", width: 1.5 }),
-    lines("best so far", [steps.slice(split).map(place)], line),
+    ...stepLines(data, place, { color: colour("accent") }),
     markers("best", data.steps.slice(-1), place, text, bestMarker()),
   ];
   return { x, y, traces };
 }
 
-export function sliceFigure(data, view, linear, index) {
+export function sliceFigure(data, view, mode, index) {
   const variable = data.variables[index];
   if (!variable || !data.points.length) return NO_RESULTS;
   const title = plain(variable.name, 36);
-  const x = view.hold(
-    "x",
-    numberScale(extent(data.points.map((point) => point.x[index])), { ...variable, title }),
-  );
-  const y = view.hold("y", scaleOfValues(data, linear, ""));
+  const x = view.hold("x", variableScale(variable, extent(data.points.map((point) => point.x[index])), { title }));
+  const y = view.hold("y", scaleOfValues(data, mode));
   const place = (point) => [x.at(point.x[index]), y.at(point.value)];
-  const text = (point) => [...describe(point), reading(variable, point.x[index])];
+  const text = (point) => [...describe(data, point), reading(variable, point.x[index])];
   const best = data.points.filter((point) => point.id === data.best?.id);
-  view.canvas.ariaLabel = `${variable.name} against the value`;
+  view.canvas.ariaLabel = `${variable.name} against ${data.objective}`;
   return {
     x,
     y,
@@ -67,9 +79,9 @@ export function sliceFigure(data, view, linear, index) {
   };
 }
 
-function resultTraces(points, place, text) {
+export function resultTraces(points, place, text) {
   const finite = points.filter((point) => point.value !== null);
-  const size = points.length < 100 ? 6 : 4;
+  const size = points.length < 250 ? 6 : 4;
   const cross = { symbol: "x-thin", size: 6, line: { width: 1.25, color: colour("bad") } };
   return [
     markers(

@@ -1,8 +1,13 @@
 // Axes. Plotly sees only numbers of ordinary size, because a search spans 1e308 and ends within 1e-15.
 //
 // A scale is {at, range, ticks, title}: `at` turns a number into a place, and `ticks(range, room)` gives
-// [{at, text}] for a range of places. `room` has the axis's `pixels`, and those `needed` by a label.
+// [{at, text}] for a range of places. `room` has the axis's `pixels`, and those `needed` by a label. Where the
+// labels would be long, they count from a round number, and the list has an `offset` such as "− 3" for the title.
 
+import { plain } from "./chart.js";
+
+const MOST_DIGITS = 5; // that the labels of an axis have in common
+const ROW = 0.1; // the distance between rows beyond the end of an axis
 const LARGEST = 1.7e308;
 const FAR = 1e5;
 
@@ -48,6 +53,15 @@ function roundNumbers(low, high, { pixels, needed }, integer = false, label = fo
   return numbers.filter(Number.isFinite).map((number) => ({ number, text: label(number, step) }));
 }
 
+/** `roundNumbers`, for a range that is tiny beside the size of its numbers. */
+function differences(low, high, room, integer) {
+  const step = power(decade(high - low || Math.abs(low) * 1e-16) + 1);
+  const base = Number(formatTo(Math.round((low / 2 + high / 2) / step) * step, step));
+  const found = roundNumbers(low - base, high - base, room, integer);
+  const offset = `${base < 0 ? "+" : "−"} ${format(Math.abs(base))}`;
+  return Object.assign(found.map(({ number, text }) => ({ number: base + number, text })), { offset });
+}
+
 function powersOfTen(low, high, room) {
   const [first, last] = [decade(low), decade(high)];
   const stride = Math.ceil(((last - first) * room.needed("1e-10")) / room.pixels) || 1;
@@ -74,17 +88,25 @@ export function numberScale([low, high], { title, log = false, integer = false, 
   const from = (place) => clamp(unwarp(start + place * span), log ? 1e-320 : -LARGEST, LARGEST);
   function ticks(range, room) {
     const [first, last] = range.map(from);
-    const found =
-      log && last / first > 10
-        ? powersOfTen(first, last, room)
-        : roundNumbers(first, last, room, integer, label);
-    return spaced(
-      found.map(({ number, text }) => ({ at: at(number), text })),
-      range,
-      room,
-    );
+    const isNarrow = !label && Math.abs(first) / power(MOST_DIGITS) > last - first;
+    let found;
+    if (isNarrow) found = differences(first, last, room, integer);
+    else if (log && last / first > 10) found = powersOfTen(first, last, room);
+    else found = roundNumbers(first, last, room, integer, label);
+    const placed = found.map(({ number, text }) => ({ at: at(number), text }));
+    return Object.assign(spaced(placed, range, room), { offset: found.offset });
   }
   return { at, from, ticks, title, range: [-margin, 1 + margin] };
+}
+
+/** For a parameter, whose choices stand at 0, 1, 2, ... */
+export function variableScale(variable, [low, high], options = {}) {
+  const { labels } = variable;
+  if (!labels) return numberScale([low, high], { ...variable, ...options });
+  if (labels.length <= 8) [low, high] = [0, labels.length - 1];
+  const scale = numberScale([low - 0.3, high + 0.3], options);
+  const named = labels.map((label, index) => ({ at: scale.at(index), text: plain(label, 16) }));
+  return { ...scale, ticks: (range, room) => spaced(named, range, room) };
 }
 
 export const countScale = (last, title) =>
@@ -96,40 +118,58 @@ export const countScale = (last, title) =>
   });
 
 /**
- * For the objective. Unless `linear`, the place is the logarithm of the distance from the best value, so that
- * a gain of 1e-8 shows whether the best is 0, 100 or negative. Null (a failure), and penalties that
- * dwarf every other value, have rows of their own beyond the worst value.
+ * For the objective. The `mode` is one of:
+ * - "all": linear.
+ * - "gain": from the best value to a little beyond `start`, and logarithmic if that spans a large factor.
+ * - "stretched": the logarithm of the distance from the best value, so that a gain of 1e-8 shows whether the
+ *   best is 0, 100 or negative.
+ * Null (a failure), values that are left out, and penalties that dwarf all others have rows beyond the ends.
  */
-export function valueScale(values, best, maximize, linear, title = "Value") {
+export function valueScale(values, { best, start, maximize, mode = "all", title = "" }) {
   const finite = values.filter((value) => value !== null);
   const worse = maximize ? -1 : 1;
   best ??= finite[0] ?? 0;
   const penalty = firstPenalty(finite, best, worse);
-  const isPenalty = (value) => penalty !== undefined && worse * value >= worse * penalty;
-  const ordinary = finite.filter((value) => !isPenalty(value));
-  const [low, high] = extent([best, ...ordinary]);
-  const inner = linear || low === high ? numberScale([low, high]) : stretchedScale(ordinary, best, low, high);
+  const ordinary = finite.filter((value) => penalty === undefined || worse * value < worse * penalty);
+  const log = mode === "gain" && !maximize && best > 0 && start > 30 * best;
+  const kept = mode === "gain" ? aroundGain(ordinary, best, start, worse, log) : ordinary;
+  const [low, high] = extent([best, ...kept]);
+  const inner = mode === "stretched" && low < high ? stretchedScale(kept, best, low, high) : numberScale([low, high], { log });
 
   const rows = [];
-  const nextRow = (text) => rows[rows.push({ at: 0.5 + worse * (0.6 + 0.1 * rows.length), text }) - 1].at;
-  const penaltyRow =
-    penalty === undefined ? undefined : nextRow(`${maximize ? "≤" : "≥"} ${format(penalty, 2)}`);
-  const failureRow = finite.length < values.length ? nextRow(maximize ? "-∞" : "∞") : undefined;
+  const ends = { 1: 1, [-1]: 0 };
+  const addRow = (side, text) => rows[rows.push({ at: (ends[side] += side * ROW), text }) - 1].at;
+  const sideOf = (value) => (value > high ? 1 : value < low ? -1 : 0);
+  const beyond = {};
+  for (const side of [-1, 1].filter((one) => finite.some((value) => sideOf(value) === one))) {
+    const isPenalty = !ordinary.some((value) => sideOf(value) === side);
+    const sign = side > 0 ? "≥" : "≤";
+    beyond[side] = addRow(side, isPenalty ? `${sign} ${format(penalty, 2)}` : side > 0 ? "higher" : "lower");
+  }
+  const failureRow = finite.length < values.length ? addRow(worse, "failed") : ends[worse] + worse * ROW;
   const [bottom, top] = extent([...(finite.length ? [0, 1] : []), ...rows.map((row) => row.at)]);
-  const rowAtEnd = 0.5 + worse * 0.6;
   return {
     title,
     range: [bottom - 0.04, top + 0.04],
-    at: (value) =>
-      value === null ? (failureRow ?? rowAtEnd) : isPenalty(value) ? penaltyRow : inner.at(value),
+    at: (value) => (value === null ? failureRow : (beyond[sideOf(value)] ?? inner.at(value))),
     ticks(range, room) {
-      const inside = [Math.max(range[0], -0.04), Math.min(range[1], 1.04)];
+      const inside = [Math.max(range[0], -0.03), Math.min(range[1], 1.03)];
       const share = (inside[1] - inside[0]) / (range[1] - range[0]);
       const own =
         finite.length && share > 0 ? inner.ticks(inside, { ...room, pixels: room.pixels * share }) : [];
-      return [...rows, ...own];
+      return Object.assign([...rows, ...own], { offset: own.offset });
     },
   };
+}
+
+/** The values that leave the way from `start` to `best` most of an axis. */
+function aroundGain(values, best, start, worse, log) {
+  if (log) return values.filter((value) => value > best / 10 && value < start * 30);
+  const gain = worse * (start / 2 - best / 2);
+  if (!(gain > 0)) return values;
+  const share = (value) => (worse * (value / 2 - best / 2)) / gain;
+  const isNear = (reach) => (value) => share(value) >= -reach / 3 && share(value) <= reach;
+  return values.every(isNear(2)) ? values : values.filter(isNear(1.5));
 }
 
 /** Where huge values begin that lie a millionfold farther from the best than all the others. */
@@ -147,38 +187,22 @@ function stretchedScale(values, best, low, high) {
     Math.sign(gap(value)) * (Math.log10(Math.abs(gap(value)) + unit) - Math.log10(unit));
   const [start, span] = [warp(low), warp(high) - warp(low)];
   const at = (value) => (warp(value) - start) / span;
-  function from(place) {
-    const warped = start + place * span;
-    return clamp(
-      best + Math.sign(warped) * (10 ** (Math.abs(warped) + Math.log10(unit)) - unit),
-      -LARGEST,
-      LARGEST,
-    );
-  }
 
+  /** The best value, and the distances from it. */
   function ticks(range, room) {
+    const found = [{ at: at(best), text: format(best, MOST_DIGITS) }];
     const decades = span * (range[1] - range[0]);
-    const found = [
-      { number: best, text: format(best, Math.max(3, decade(best || unit) - decade(unit) + 2)) },
-    ];
-    if (decades < 2) found.push(...roundNumbers(...range.map(from), room));
-    // At each distance from the best, the roundest number: 100, 3, 2.6, 2.54, 2.538 above 2.5372.
     const stride = Math.ceil((decades * room.needed("")) / room.pixels);
     const top = decade(Math.max(-gap(low), gap(high)));
-    const exponents = Array.from({ length: top - decade(unit) + 1 }, (_, index) => top - index);
-    for (const step of exponents
-      .filter((exponent) => exponent % stride === 0 || exponent >= top - 1)
-      .reverse()
-      .map(power)) {
-      const near = [Math.ceil(best / step + 0.5) * step, Math.floor(best / step - 0.5) * step];
-      found.push(...near.filter(Number.isFinite).map((number) => ({ number, text: formatTo(number, step) })));
+    for (const factor of decades < 3 ? [1, 3] : [1]) {
+      for (let exponent = Math.floor(top / stride) * stride; exponent >= decade(unit); exponent -= stride) {
+        const distance = factor * power(exponent);
+        const reach = (Math.log10(distance + unit) - Math.log10(unit)) / span;
+        found.push({ at: at(best) + reach, text: `+${format(distance, 1)}` });
+        found.push({ at: at(best) - reach, text: `−${format(distance, 1)}` });
+      }
     }
-    const inside = found.filter(({ number }) => number >= low && number <= high);
-    return spaced(
-      inside.map(({ number, text }) => ({ at: at(number), text })),
-      range,
-      room,
-    );
+    return spaced(found, range, room);
   }
   return { at, ticks };
 }

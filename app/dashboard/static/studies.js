@@ -8,5 +8,18 @@ function fillInAddress() {
   if (address && address.textContent !== url) address.textContent = url;
 }
 
-fillInAddress();
-keepLive(() => location.href, 4000, fillInAddress);
+function offerComparison() {
+  const button = document.getElementById("compare-them");
+  const count = document.querySelectorAll("[name=study]:checked").length;
+  if (button) button.disabled = count < 2 || count > +button.dataset.most;
+}
+
+function complete() {
+  fillInAddress();
+  offerComparison();
+}
+
+complete();
+document.addEventListener("change", offerComparison);
+addEventListener("pageshow", offerComparison);
+keepLive(() => location.href, 4000, complete);

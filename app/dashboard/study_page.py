@@ -1,0 +1,65 @@
+"""What the template of a study's page is given."""
+
+import hashlib
+import json
+from typing import Any
+
+from sqlalchemy import Connection
+
+from app.dashboard import design, failures, glance, goal
+from app.dashboard.plots import partition, results
+from app.studies import activity, changes
+from app.studies.study import StoredStudy, settings_columns
+
+LATEST = 200  # leases and results, from which the workers are judged
+LATEST_CHANGES = 20
+CLOCK_SECONDS = 10  # how often "5 min ago" is written anew
+
+
+def context(connection: Connection, study: StoredStudy, now: float) -> dict[str, Any]:
+    latest = activity.latest_leases(connection, study, LATEST)
+    running = activity.oldest_running_leases(connection, study, LATEST)
+    runs = activity.latest_runs(connection, study, LATEST)
+    return {
+        "study": study,
+        "now": now,
+        "stamps": stamps(study, now),
+        "layout": layout(study),
+        "goal": goal.sentence(study),
+        "objectives": goal.objectives(study),
+        "status": glance.status(study),
+        "progress": glance.progress(connection, study, now),
+        "pace": glance.pace(study, runs, now),
+        "workers": glance.workers(study, latest, running, runs, now),
+        "best": design.of_best(study),
+        "feasible": goal.is_feasible(study.best),
+        "queued": activity.queued_ids(connection, study, LATEST),
+        "failed": failures.failed_points(connection, study),
+        "retried": failures.failed_attempts(connection, study, latest),
+        "changes": changes.latest(connection, study, LATEST_CHANGES + 1),
+        "changes_shown": LATEST_CHANGES,
+        "sample_size": results.sample_size(study),
+        "pair": partition.first_pair(study) if len(study.settings.search_space.free) else None,
+    }
+
+
+def stamps(study: StoredStudy, now: float) -> dict[str, str]:
+    """For each kind of content, a text that changes when it does."""
+    tick = int(now // CLOCK_SECONDS)
+    iterations = f"{study.id}.{study.version}.{study.revision}"
+    found = f"{iterations}.{study.evaluations}.{study.arrivals}.{study.best_id}"
+    points = f"{found}.{study.open}.{study.leased}"
+    limits = f"{study.settings.max_evaluations}.{study.settings.target}"
+    return {
+        "iterations": iterations,
+        "results": found,
+        "points": points,
+        "leases": f"{points}.{tick if study.leased else 0}",
+        "page": f"{points}.{study.stop_reason}.{limits}.{tick}",
+    }
+
+
+def layout(*studies: StoredStudy) -> str:
+    """A text that changes when a page needs other plots or forms, and so must be loaded anew."""
+    settings = [(study.id, settings_columns(study.settings)["settings"]) for study in studies]
+    return hashlib.blake2b(json.dumps(settings).encode(), digest_size=8).hexdigest()
