@@ -111,10 +111,10 @@ class Fit:
 
     def residuals_of(self, name: str, output: Callable[[str], Array]) -> Array:
         """Of one output, without its gaps."""
-        measured, sigma, used = self._arrays[name]
+        measured, sigma, used = self.arrays[name]
         simulated = output(name)
         if axis := self.axis_of(name):
-            simulated = _interpolated(name, simulated, axis, output(axis), self._arrays[axis][0][used])
+            simulated = _interpolated(name, simulated, axis, output(axis), self.arrays[axis][0][used])
         elif len(used) > 1:
             if len(simulated) != len(used):
                 raise ResultError(
@@ -132,7 +132,7 @@ class Fit:
             return np.asarray(sizes.max(axis=-1) if self.loss == "worst" else sizes.sum(axis=-1))
 
     @cached_property
-    def _arrays(self) -> dict[str, tuple[Array, Array, NDArray[np.bool_]]]:
+    def arrays(self) -> dict[str, tuple[Array, Array, NDArray[np.bool_]]]:
         """For each name its data and its sigma, of one length, and where neither nor its axis has a gap."""
         found = {}
         for name in self.data:
@@ -164,7 +164,7 @@ class Fit:
                 listed = " and ".join(f"{key} has {count:,}" for key, count in counts.items())
                 raise SettingsError(f"{where}.data.{name}: the series differ in length: {listed}")
         for name in self.measured:
-            if not self._arrays[name][2].any():
+            if not self.arrays[name][2].any():
                 raise SettingsError(f"{where}.data.{name}: has only gaps")
 
 
