@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from app.dashboard import design, glance, goal, study_page
-from app.dashboard.plots import results
+from app.dashboard.plots import front, results
 from app.dashboard.wording import rounded, setting
 from app.studies.study import StoredStudy
 
@@ -21,9 +21,9 @@ class Line(NamedTuple):
 
 def context(studies: Sequence[StoredStudy], now: float) -> dict[str, Any]:
     designs = [design.of_best(study) for study in studies]
-    by_goal: dict[goal.Objective, list[str]] = {}
+    by_goal: dict[tuple[goal.Objective, ...], list[str]] = {}
     for study in studies:
-        by_goal.setdefault(goal.objectives(study)[0], []).append(study.name)
+        by_goal.setdefault(tuple(goal.objectives(study)), []).append(study.name)
     results_of = [{**one.outputs, **dict(one.objectives)} if one else {} for one in designs]
     objectives = dict.fromkeys(one.name for study in studies for one in goal.objectives(study))
     outputs = _lines([{name: rounded(value) for name, value in own.items()} for own in results_of])
@@ -48,9 +48,14 @@ def context(studies: Sequence[StoredStudy], now: float) -> dict[str, Any]:
 
 
 def progress(connection: Connection, studies: Sequence[StoredStudy]) -> dict[str, Any]:
-    """The steps by which each study's best has changed."""
-    found = [results.progress(connection, study) | {"name": study.name} for study in studies]
-    return {"studies": [{key: value for key, value in one.items() if key != "points"} for one in found]}
+    """For each study its front, or the steps by which its best has changed."""
+    return {
+        "studies": [
+            (front.view if study.settings.has_front else results.progress)(connection, study)
+            | {"name": study.name, "points": [], "others": []}
+            for study in studies
+        ]
+    }
 
 
 def _settings(study: StoredStudy) -> dict[str, str]:

@@ -50,9 +50,8 @@ class Design(NamedTuple):
 def of_result(study: StoredStudy, result: Result, outputs: Outputs) -> Design:
     pairs = zip(study.settings.space.parameters, result.x.tolist(), strict=True)
     names = [objective.name for objective in goal.objectives(study)]
-    objectives = (
-        list(zip(names, goal.values(study, result), strict=True)) if math.isfinite(result.value) else []
-    )
+    objectives = list(zip(names, goal.values(result), strict=True)) if math.isfinite(result.value) else []
+    is_objective = set(names).intersection(study.settings.goal.needed_outputs)
     return Design(
         result.id,
         [_setting(*pair) for pair in pairs],
@@ -61,13 +60,19 @@ def of_result(study: StoredStudy, result: Result, outputs: Outputs) -> Design:
         {
             name: value
             for name, value in outputs.items()
-            if not isinstance(value, list) and (name, value) not in objectives
+            if not isinstance(value, list) and not (name in is_objective and objectives)
         },
     )
 
 
 def of_best(study: StoredStudy) -> Design | None:
-    return of_result(study, study.best, json.loads(study.best_outputs or "{}")) if study.best else None
+    """Under `noise`, with the means of its runs."""
+    if study.best is None:
+        return None
+    estimate = study.findings.estimate
+    return of_result(
+        study, study.best, estimate.outputs if estimate else json.loads(study.best_outputs or "{}")
+    )
 
 
 def _setting(parameter: Parameter, coordinate: float) -> Setting:

@@ -10,7 +10,12 @@ from app.studies.rows import Evaluation
 from app.studies.study import StoredStudy
 from cartopt_core.problem.outputs import Outputs, size_of
 
-ORIGINS = {"start": "The start point", "queued": "Queued by a user", "observed": "Imported"}
+ORIGINS = {
+    "repeat": "Another run of an earlier point",
+    "start": "The start point",
+    "queued": "Queued by a user",
+    "observed": "Imported",
+}
 
 
 def view(reader: Reader, study: StoredStudy, row: Evaluation, outputs: Outputs, now: float) -> dict[str, Any]:
@@ -26,6 +31,9 @@ def view(reader: Reader, study: StoredStudy, row: Evaluation, outputs: Outputs, 
         state=state,
         origin=ORIGINS.get(row.kind, f"Drawn in iteration {row.iteration:,}"),
         design=design.of_result(study, result, outputs),
+        seed=rows.seed_of(study.settings, row)
+        if study.settings.noise and row.kind != "observed"
+        else row.seed,
         asked=study.settings.space.params(asked) if row.ran_at else None,
         outside=study.settings.space.why_outside(asked) if state == "set aside" else None,
         can_withdraw=state != "withdrawn" and not rows.is_pending(row),

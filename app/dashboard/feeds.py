@@ -8,7 +8,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from sqlalchemy import Connection
 
 from app.dashboard import comparison, evaluation, table
-from app.dashboard.plots import partition, results, timeline
+from app.dashboard.plots import fit, front, partition, results, timeline
 from app.dashboard.responses import database_of, plot_data, reader_of
 from app.studies import listing, outcomes
 from app.studies.errors import NotFound
@@ -22,6 +22,8 @@ VIEWS: dict[str, View] = {
     "progress": results.progress,
     "parameters": results.parameters,
     "outputs": results.outputs,
+    "front": front.view,
+    "fit": fit.view,
     "measure": partition.measures,
     "timeline": lambda connection, study: timeline.lanes(connection, study, time.time()),
 }

@@ -1,21 +1,14 @@
-"""The answers at the top of a study's page: is it still improving, how fast does it go, is anything stuck."""
+"""The answers at the top of a study's page: does it run, how fast does it go, is anything stuck."""
 
-import math
 import statistics
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import Connection, Row
+from sqlalchemy import Row
 
 from app.dashboard.wording import counted, duration, number
-from app.studies import history
 from app.studies.activity import Lease
 from app.studies.study import StoredStudy
-from cartopt_core.study.results import Result, violation
 
-# "Lately" is the last fifth of the iterations, and at least so many once the study has twice as many.
-FEWEST_ITERATIONS = 10
-NEGLIGIBLE = 1e-8  # a gain, where the study gives no tolerance; of the whole gain, if that is less than 1
-SETTLED_DIGITS = 4  # a value is steady if the gain leaves so many of its digits as they were
 PATIENCE_SECONDS = 60  # nothing shorter is worth a warning
 RATE_UNITS = (("a second", 1), ("a minute", 60), ("an hour", 3600), ("a day", 86400))
 
@@ -38,37 +31,19 @@ STOPS = {
 }
 
 
+def has_worked(study: StoredStudy) -> bool:
+    """Whether some run gave a value. Under `noise`, a best point comes only later."""
+    return bool(study.best or (study.settings.noise and study.arrivals > study.failures))
+
+
 def status(study: StoredStudy) -> Answer:
     if study.stop_reason is None:
-        if study.best:
+        if has_worked(study):
             return Answer("live", "Running")
         if study.evaluations:
             return Answer("warning", "No usable value")
         return Answer("warning" if study.handed_out and not study.leased else "plain", "No result yet")
     return STOPS.get(study.stop_reason, Answer("plain", "Finished"))._replace(detail=study.stop_message or "")
-
-
-def progress(connection: Connection, study: StoredStudy, now: float) -> Answer:
-    """Compares the best result with the best of a while ago."""
-    if study.best is None:
-        if study.evaluations:
-            return Answer("warning", "No usable value", "Every result has failed or is infinite.")
-        return Answer("plain", "No results yet")
-    back = max(study.iteration // 5, min(FEWEST_ITERATIONS, study.iteration // 2), 1)
-    then, start = (history.iteration(connection, study, number) for number in (study.iteration - back, 1))
-    before, first = (row and history.best_at(connection, study, row) for row in (then, start))
-    [best] = history.points_with_ids(connection, study, [study.best.id])
-    found = "The best point was imported."
-    if best.number:
-        found = f"The best came at evaluation {best.number:,}, {duration(now - best.finished_at)} ago."
-    if not then or not before:
-        return Answer("plain", "Too early to tell", found)
-    whole_gain = abs(study.result_of(first or before).value - study.best.value)
-    negligible = study.settings.tolerance or NEGLIGIBLE * min(1, whole_gain)
-    tone, headline, gain = _gain(study.result_of(before), study.best, negligible, study.running)
-    since = best.number if best.id == before.id and best.number else then.evaluations
-    lately = f"in the last {counted(study.evaluations - since, 'evaluation')}"
-    return Answer(tone, headline, f"{gain} {lately}. {found}")
 
 
 def pace(study: StoredStudy, runs: list[Row[Any]], now: float) -> str:
@@ -117,22 +92,6 @@ def workers(
             "plain", headline, f"The oldest for {age}. There is no result yet to compare that with."
         )
     return Answer("good", headline, f"Nothing looks stuck. {losses if lost else ''}".strip())
-
-
-def _gain(before: Result, best: Result, negligible: float, running: bool) -> Answer:
-    if best.id == before.id:
-        return Answer("plain", "No gain lately" if running else "Levelled off", "No gain")
-    improving = Answer("good", "Improving" if running else "Was still improving")
-    if was := violation(before.constraints):
-        fall = f"The violation fell from {number(was, 3)} to {number(violation(best.constraints), 3)}"
-        return improving._replace(detail=fall)
-    gain = abs(best.value - before.value)
-    if gain <= negligible:
-        return Answer("plain", "Only polishing" if running else "Levelled off", f"Gained {number(gain, 2)}")
-    if gain < abs(best.value) * 10.0**-SETTLED_DIGITS:
-        digits = math.floor(math.log10(abs(best.value) / gain))
-        return Answer("plain", f"Steady to {digits} digits", f"Gained {number(gain, 2)}")
-    return improving._replace(detail=f"Gained {number(gain, 2)}")
 
 
 def _stuck(study: StoredStudy, runs: list[Row[Any]], running: list[Lease], now: float) -> Answer | None:

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+from app.dashboard.wording import setting
 from app.studies.study import StoredStudy
 from cartopt_core.problem.points import Array
 from cartopt_core.study.results import Result, violation
+
+LOSSES = {"squares": "sum of squares", "absolute": "sum of residuals", "worst": "largest residual"}
 
 
 class Objective(NamedTuple):
@@ -22,21 +25,29 @@ class Margin(NamedTuple):
 
 
 def objectives(study: StoredStudy) -> list[Objective]:
-    formula = study.settings.goal.objective
-    return [Objective(_name(formula.text) if formula else "Value", study.settings.direction == "maximize")]
+    settings = study.settings
+    if settings.fit:
+        return [Objective(LOSSES[settings.fit.loss], False)]
+    named = [Objective(_name(text.strip()), way == "maximize") for way, text in settings.objectives]
+    return named or [Objective("Value", settings.direction == "maximize")]
 
 
-def values(study: StoredStudy, result: Result) -> list[float]:
+def values(result: Result) -> tuple[float, ...]:
     """One for each objective."""
-    return [result.value]
+    return result.values or (result.value,)
 
 
 def sentence(study: StoredStudy) -> str:
-    """Minimize mass."""
-    if not study.settings.goal.objective:
-        return f"{study.settings.direction.capitalize()} the value"
-    parts = [f"{'maximize' if one.maximize else 'minimize'} {one.name}" for one in objectives(study)]
-    return "M" + ", ".join(parts)[1:]
+    """Minimize mass and cost, maximize stiffness."""
+    settings = study.settings
+    if settings.fit:
+        return f"Fit {setting(settings.fit.measured)} to the data"
+    if not settings.objectives:
+        return f"{settings.direction.capitalize()} the value"
+    ways: dict[str, list[str]] = {}
+    for name, maximize in objectives(study):
+        ways.setdefault("maximize" if maximize else "minimize", []).append(name)
+    return "M" + ", ".join(f"{way} {' and '.join(names)}" for way, names in ways.items())[1:]
 
 
 def is_feasible(result: Result | None) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from app.dashboard import assets, evaluation, feeds, study_page, table
-from app.dashboard.plots import partition
+from app.dashboard.plots import front, partition
 from app.dashboard.responses import Reader, render
 from app.db.database import Database
 from app.studies import listing, outcomes
@@ -18,7 +18,7 @@ from app.studies.rows import Evaluation
 from app.studies.study import StoredStudy
 
 MOST_ROWS = 2000
-MOST_NUMBERS = 300_000  # of long series, which the best results keep
+MOST_NUMBERS = 300_000  # of long series, which the first of the chosen results keep
 
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./([\w.-]+)";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export (?=(?:async function|function|const|class) (\w+))", re.MULTILINE)
@@ -37,10 +37,13 @@ def write(database: Database, study: StoredStudy, now: float) -> str:
 
 
 def _chosen(connection: Connection, study: StoredStudy) -> list[Evaluation]:
-    """Every evaluation, or the best and the latest in turn. The best comes first."""
+    """First those that the page points to, then the best and the latest in turn."""
     best, newest = (listing.ids_in_order(connection, study, by, 0, MOST_ROWS) for by in ("best", "newest"))
-    ranked = sorted([*enumerate(best), *enumerate(newest)], key=lambda pair: pair[0])
-    listed = listing.with_ids(connection, study, list(dict.fromkeys(id for _, id in ranked))[:MOST_ROWS])
+    in_turn = [id for _, id in sorted([*enumerate(best), *enumerate(newest)], key=lambda pair: pair[0])]
+    ids = dict.fromkeys(
+        [study.best_id or 0, *study.findings.minima, *front.shown(connection, study), *in_turn]
+    )
+    listed = listing.with_ids(connection, study, list(ids))[:MOST_ROWS]
     return listed[: 5 * table.rows_that_fit(study, listed)]
 
 

@@ -41,6 +41,7 @@ _templates.filters |= {
     "number": wording.number,
     "rounded": wording.rounded,
     "setting": wording.setting,
+    "to_error": wording.to_error,
 }
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from app.dashboard import design, failures, glance, goal
-from app.dashboard.plots import partition, results
-from app.studies import activity, changes
+from app.dashboard import design, failures, findings, glance, goal, trend
+from app.dashboard.plots import front, partition, results
+from app.studies import activity, changes, fronts
 from app.studies.study import StoredStudy, settings_columns
 
 LATEST = 200  # leases and results, from which the workers are judged
@@ -20,6 +20,7 @@ def context(connection: Connection, study: StoredStudy, now: float) -> dict[str,
     latest = activity.latest_leases(connection, study, LATEST)
     running = activity.oldest_running_leases(connection, study, LATEST)
     runs = activity.latest_runs(connection, study, LATEST)
+    on_front = fronts.load(connection, study).ids.tolist() if study.settings.has_front else []
     return {
         "study": study,
         "now": now,
@@ -28,11 +29,15 @@ def context(connection: Connection, study: StoredStudy, now: float) -> dict[str,
         "goal": goal.sentence(study),
         "objectives": goal.objectives(study),
         "status": glance.status(study),
-        "progress": glance.progress(connection, study, now),
+        "progress": trend.progress(connection, study, on_front, now),
         "pace": glance.pace(study, runs, now),
         "workers": glance.workers(study, latest, running, runs, now),
         "best": design.of_best(study),
         "feasible": goal.is_feasible(study.best),
+        "front_size": len(on_front),
+        "colouring": front.colouring(study),
+        "minima": findings.minima(connection, study),
+        "strong_pairs": findings.strong_pairs(study),
         "queued": activity.queued_ids(connection, study, LATEST),
         "failed": failures.failed_points(connection, study),
         "retried": failures.failed_attempts(connection, study, latest),
@@ -47,11 +52,12 @@ def stamps(study: StoredStudy, now: float) -> dict[str, str]:
     """For each kind of content, a text that changes when it does."""
     tick = int(now // CLOCK_SECONDS)
     iterations = f"{study.id}.{study.version}.{study.revision}"
-    found = f"{iterations}.{study.evaluations}.{study.arrivals}.{study.best_id}"
+    found = f"{iterations}.{study.evaluations}.{study.arrivals}.{study.best_id}.{study.findings.arrivals}"
     points = f"{found}.{study.open}.{study.leased}"
     limits = f"{study.settings.max_evaluations}.{study.settings.target}"
     return {
         "iterations": iterations,
+        "best": f"{study.id}.{study.version}.{study.best_id}",
         "results": found,
         "points": points,
         "leases": f"{points}.{tick if study.leased else 0}",

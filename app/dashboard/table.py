@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from app.dashboard import goal
 from app.dashboard.wording import number
-from app.studies import listing, outcomes, rows
+from app.studies import fronts, listing, outcomes, rows
 from app.studies.rows import Evaluation
 from app.studies.study import StoredStudy
 from cartopt_core.problem.outputs import MOST_NAMES, NO_OUTPUTS, Outputs
@@ -45,9 +45,11 @@ def of_rows(connection: Connection, study: StoredStudy, listed: Sequence[Evaluat
     given = dict.fromkeys(name for own in cells for name in own)
     needed = [name for name in study.settings.goal.needed_outputs if name in given]
     columns = list(dict.fromkeys([*objectives, *study.settings.space.names, *needed, *given]))
+    front = set(fronts.load(connection, study).ids.tolist()) if study.settings.has_front else set()
     return {
         "columns": columns,
         "best": study.best_id,
+        "front": [row.id for row in listed if row.id in front],
         "rows": [
             {
                 "id": row.id,
@@ -63,7 +65,7 @@ def of_rows(connection: Connection, study: StoredStudy, listed: Sequence[Evaluat
 def result_of(study: StoredStudy, row: Evaluation) -> Result:
     """One that does not count is as it was told."""
     result = study.result_of(row)
-    if row.score or rows.is_pending(row) or study.settings.goal.objective:
+    if row.score or rows.is_pending(row) or study.settings.goal.gives_value:
         return result
     told = outcomes.outcome_of(study.coordinates, row, NO_OUTPUTS)
     constraints = tuple(told.constraints) if len(told.constraints) == study.settings.constraints else ()
@@ -90,7 +92,7 @@ def _place(study: StoredStudy, result: Result) -> list[float] | None:
 def _cells(study: StoredStudy, objectives: list[str], result: Result, outputs: Outputs) -> dict[str, Cell]:
     cells: dict[str, Any] = study.settings.space.params(result.x)
     if math.isfinite(result.value):
-        cells = dict(zip(objectives, goal.values(study, result), strict=True)) | cells
+        cells = dict(zip(objectives, goal.values(result), strict=True)) | cells
     cells |= zip(goal.constraint_names(study), result.constraints, strict=False)
     taken = {*cells, *objectives}.difference(study.settings.goal.needed_outputs) | {"id"}
     for name, value in outputs.items():

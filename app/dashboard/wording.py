@@ -13,7 +13,10 @@ UNITS = (("days", 86400), ("h", 3600), ("min", 60))
 def number(value: float, digits: int = 6) -> str:
     if not math.isfinite(value):
         return "NaN" if math.isnan(value) else "∞" if value > 0 else "-∞"
-    return _short_exponent(f"{value:.{digits}g}")
+    shortened = float(f"{value:.{digits}g}")
+    return (
+        f"{shortened:.0f}" if 10**digits <= abs(shortened) < 1e6 else _short_exponent(f"{value:.{digits}g}")
+    )
 
 
 def exact(value: float | str) -> str:
@@ -27,6 +30,14 @@ def rounded(value: float | str, digits: int = 7) -> str:
     """A label and a whole number stay as they are."""
     is_kept = isinstance(value, str) or (abs(value) < 1e15 and value == round(value))
     return exact(value) if is_kept else number(float(value), digits)
+
+
+def to_error(value: float, error: float | None) -> str:
+    """Down to the second digit of its standard error."""
+    if not error or not value or not math.isfinite(error):
+        return number(value)
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return exact(float(f"{value:.{min(max(digits, 1), 15)}g}"))
 
 
 def setting(value: Any) -> str:

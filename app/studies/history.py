@@ -114,6 +114,13 @@ def some_measures(connection: Connection, study: StoredStudy) -> dict[int, float
     return _of_some_iterations(connection, study, iterations.c.log_measure)
 
 
+def some_estimates(connection: Connection, study: StoredStudy) -> list[tuple[int, float]]:
+    """Under `noise`: numbers of evaluations in order, each with the best value as it was then estimated."""
+    counts = _of_some_iterations(connection, study, iterations.c.evaluations)
+    estimates = _of_some_iterations(connection, study, iterations.c.estimate)
+    return [(counts[number], estimate) for number, estimate in estimates.items()]
+
+
 def iteration(connection: Connection, study: StoredStudy, number: int) -> Row[Any] | None:
     """That iteration, or the last before it: the turn that ends a study begins none."""
     query = select(iterations).where(iterations.c.study_id == study.id, iterations.c.iteration <= number)

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from app.dashboard import goal, table
-from app.dashboard.plots import axes
+from app.dashboard.plots import axes, front
 from app.studies import changes, history, listing
 from app.studies.rows import Evaluation
 from app.studies.study import StoredStudy
@@ -17,14 +17,47 @@ from cartopt_core.study.results import Result
 MOST_POINTS = 600
 MOST_NUMBERS = 12_000  # points times variables
 MOST_UPDATES = 20
+GOAL = frozenset({"direction", "minimize", "maximize", "fit", "noise"})
 
 
 def progress(connection: Connection, study: StoredStudy) -> dict[str, Any]:
-    """Results in the order that they came, and the steps by which the best has changed."""
+    """Results in the order that they came, and the steps by which the best has changed.
+
+    Under `noise` the steps are the estimate's. With several objectives they are the hypervolume's.
+    """
+    found = _in_order(connection, study)
+    latest = changes.latest(connection, study, MOST_UPDATES) if study.version else []
+    updates = [change for change in latest if change.kind == "update"]
+    data = heading(study) | {
+        "evaluations": study.evaluations,
+        "points": _placed(found),
+        "updates": [change.evaluations for change in updates],
+    }
+    if study.settings.has_front:
+        steps = _placed(front.growth(study, found))
+        best = steps[-1] if steps else None
+        return data | {
+            "objective": "Hypervolume, %",
+            "maximize": True,
+            "best": best,
+            "points": [],
+            "steps": steps,
+        }
+    if study.settings.noise:
+        since = max(
+            (one.evaluations for one in updates if GOAL.intersection(one.details["fields"])), default=0
+        )
+        return data | _estimates(connection, study, since)
+    return data | {"steps": _placed(_improving(study, found))}
+
+
+def _in_order(connection: Connection, study: StoredStudy) -> list[tuple[int, Result]]:
+    """A sample of the results, each with the number of evaluations at which it came."""
     rows = _distinct(
-        history.some_imports(connection, study, MOST_POINTS // 6),
+        history.some_imports(connection, study, max(MOST_POINTS // 6, MOST_POINTS - study.evaluations)),
         history.some_evaluations(connection, study, MOST_POINTS),
         history.improvements(connection, study),
+        history.points_with_ids(connection, study, front.shown(connection, study)),
     )
     told = sorted((row for row in rows if row.number), key=lambda row: row.number)
     times = [row.finished_at for row in told]
@@ -34,18 +67,33 @@ def progress(connection: Connection, study: StoredStudy) -> dict[str, Any]:
         earlier = bisect.bisect(times, row.finished_at)
         return int(row.number or (told[earlier - 1].number if earlier else 0))
 
-    found = [(position(row), study.result_of(row)) for row in sorted(rows, key=position)]
+    return [(position(row), study.result_of(row)) for row in sorted(rows, key=position)]
+
+
+def _improving(study: StoredStudy, found: list[tuple[int, Result]]) -> list[tuple[int, Result]]:
     steps: list[tuple[int, Result]] = []
     for at, result in found:
         if math.isfinite(result.value) and (not steps or study.place(result) < study.place(steps[-1][1])):
             steps.append((at, result))
-    latest = changes.latest(connection, study, MOST_UPDATES) if study.version else []
-    return heading(study) | {
-        "evaluations": study.evaluations,
-        "points": [outcome(result) | {"at": at} for at, result in found],
-        "steps": [outcome(result) | {"at": at} for at, result in steps],
-        "updates": [change.evaluations for change in latest if change.kind == "update"],
-    }
+    return steps
+
+
+def _estimates(connection: Connection, study: StoredStudy, since: int) -> dict[str, Any]:
+    """Those from before `since` evaluations were of another goal."""
+    estimate = study.findings.estimate
+    if estimate is None or study.best is None:
+        return {"steps": []}
+    earlier = [
+        {"at": at, "value": value, "feasible": True}
+        for at, value in history.some_estimates(connection, study)
+        if (at > since or not since) and math.isfinite(value)
+    ]
+    interval = estimate.interval if estimate.interval and all(map(math.isfinite, estimate.interval)) else []
+    return {"steps": earlier + _placed([(study.evaluations, study.best)]), "interval": interval}
+
+
+def _placed(found: list[tuple[int, Result]]) -> list[dict[str, Any]]:
+    return [outcome(result) | {"at": at} for at, result in found]
 
 
 def parameters(connection: Connection, study: StoredStudy) -> dict[str, Any]:
@@ -56,7 +104,11 @@ def parameters(connection: Connection, study: StoredStudy) -> dict[str, Any]:
     places = axes.places(searched, [result.x[free] for result in results])
     return heading(study) | {
         "variables": list(map(axes.variable, searched)),
-        "points": [outcome(result) | {"x": x} for result, x in zip(results, places, strict=True)],
+        "other_objectives": [objective.name for objective in goal.objectives(study)[1:]],
+        "points": [
+            outcome(result) | {"x": x, "other_values": result.values[1:]}
+            for result, x in zip(results, places, strict=True)
+        ],
     }
 
 

@@ -62,8 +62,9 @@ export class Chart extends Part {
   #doubleClickedAt = -Infinity;
 
   /**
-   * `build(data, view)` gives {x, y, traces, layout}, where x and y are scales, or a sentence if there is
-   * nothing to draw. It passes each scale through `view.hold`, which under a zoom gives back the old one.
+   * `build(data, view)` gives {x, y, traces, layout, left}, where x and y are scales, or a sentence if there is
+   * nothing to draw. `left` is the least margin there.
+   * It passes each scale through `view.hold`, which under a zoom gives back the old one.
    */
   constructor(id, build, events = {}) {
     super(document.getElementById(id));
@@ -143,11 +144,11 @@ export class Chart extends Part {
     if (this.isZoomed) this.draw(); // for the ticks of the new range
   }
 
-  #layout({ x, y, layout }) {
+  #layout({ x, y, layout, left: least = 0 }) {
     const { clientWidth: width, clientHeight: height } = this.figure;
     const font = { family: getComputedStyle(this.figure).fontFamily, size: 12, color: colour("quiet") };
     const yaxis = axis(y, this.zoom.y, { pixels: height - 50, needed: () => 34 });
-    const left = widthOf(yaxis.ticktext, font) + (yaxis.title.text ? 34 : 12);
+    const left = Math.max(least, widthOf(yaxis.ticktext, font) + (yaxis.title.text ? 34 : 12));
     const xaxis = axis(x, this.zoom.x, { pixels: width - left, needed: (text) => 30 + 8 * text.length });
     return {
       width,

@@ -3,7 +3,7 @@
 
 import { Chart, colour, lines, markers, plain } from "./chart.js";
 import { NO_RESULTS, describe, reading, scaleOfValues } from "./results.js";
-import { extent, variableScale } from "./scales.js";
+import { extent, numberScale, variableScale } from "./scales.js";
 
 const MOST_LINES = 200;
 const SHADES = 5;
@@ -34,10 +34,14 @@ function figure(data, view, mode) {
       name: variable.name,
       scale: variableScale(variable, extent(points.map((point) => point.x[index]))),
     })),
+    ...data.other_objectives.map((name, index) => ({
+      name,
+      scale: numberScale(extent(points.map((point) => point.other_values[index]))),
+    })),
     { name: data.objective, scale: scaleOfValues({ ...data, points }, mode) },
   ]);
   const path = (point) =>
-    [...point.x, point.value].map((number, index) => [index, axes[index].scale.at(number)]);
+    [...point.x, ...point.other_values, point.value].map((number, index) => [index, axes[index].scale.at(number)]);
   const passes = (point) =>
     path(point).every(
       ([axis, y]) => !view.zoom[axis] || (y >= view.zoom[axis][0] && y <= view.zoom[axis][1]),

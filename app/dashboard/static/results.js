@@ -19,12 +19,12 @@ export const reading = ({ name, labels }, number) =>
 
 export function describe({ objective }, { id, value, feasible, told = true }) {
   const outcome = !told ? "No result" : value === null ? "Failed" : reading({ name: objective }, value);
-  return [`<b>Point ${id}</b>`, feasible || value === null ? outcome : `${outcome}, infeasible`];
+  return [id ? `<b>Point ${id}</b>` : "<b>Estimate</b>", feasible || value === null ? outcome : `${outcome}, infeasible`];
 }
 
 /** `start` is where the gain began. Without one, it is the value that nine in ten results beat. */
 export function scaleOfValues(data, mode, { start, title = plain(data.objective, 36) } = {}) {
-  const values = data.points.map((point) => point.value);
+  const values = (data.points.length ? data.points : (data.steps ?? [])).map((point) => point.value);
   const best = data.best?.value;
   if (start === undefined || start === best) {
     const sorted = values.filter((value) => value !== null).sort((a, b) => (data.maximize ? b - a : a - b));
@@ -48,15 +48,16 @@ export function stepLines(data, place, line) {
 export const startOf = ({ steps }) => steps.find((step) => step.feasible)?.value;
 
 export function progressFigure(data, view, mode) {
-  if (!data.best) return data.evaluations ? "No result so far has a value that counts." : NO_RESULTS;
+  if (!data.best) return data.evaluations ? "There is no value to show yet." : NO_RESULTS;
   const x = view.hold("x", countScale(data.evaluations, "Evaluations"));
-  const y = view.hold("y", scaleOfValues(data, mode, { start: startOf(data) }));
+  const y = view.hold("y", scaleOfValues(data, mode, { start: data.interval ? undefined : startOf(data) }));
   const place = (point) => [x.at(point.at), y.at(point.value)];
   const text = (point) => [...describe(data, point), point.at ? `Evaluation ${point.at}` : "Imported"];
   const traces = [
     rules("updates", data.updates.map(x.at)),
     ...resultTraces(data.points, place, text),
     ...stepLines(data, place, { color: colour("accent") }),
+    lines("interval", [(data.interval ?? []).map((value) => place({ at: data.evaluations, value }))], { color: colour("best"), width: 4 }),
     markers("best", data.steps.slice(-1), place, text, bestMarker()),
   ];
   return { x, y, traces };

@@ -5,6 +5,8 @@ import { wireControls } from "./controls.js";
 import { element } from "./elements.js";
 import { wireEvaluations } from "./evaluation.js";
 import { Feed, isReport, refreshFeeds } from "./feed.js";
+import { fitCharts } from "./fit.js";
+import { frontChart } from "./front.js";
 import { keepLive } from "./live.js";
 import { outputsChart } from "./outputs.js";
 import { parallelChart } from "./parallel.js";
@@ -26,6 +28,8 @@ const feeds = [
   feed("results", () => "outputs", [outputsChart()]),
   feed("leases", () => "timeline", [new Chart("timeline", timelineFigure)]),
 ];
+if (element("front")) feeds.unshift(feed("results", () => "front", [frontChart()]));
+if (element("fit")) feeds.push(feed("best", () => "fit", fitCharts()));
 
 if (element("partition")) {
   const first = element("first-parameter");

@@ -10,6 +10,7 @@ import { format } from "./scales.js";
 const PAGE_ROWS = 12;
 const LARGE = 1500; // rows
 const DIGITS = 6;
+const ON_FRONT = "on the front";
 
 // Sort keys that are not the name of a column.
 const ID = Symbol("id");
@@ -18,10 +19,10 @@ const SCORE = Symbol("score");
 const counted = (count) => count.toLocaleString("en");
 
 /** An answer's rows, each with its cells by name. `id` is never the name of another column. */
-export const rowsOf = ({ columns, rows }) =>
+export const rowsOf = ({ columns, rows, front }) =>
   rows.map((row) => {
     const given = row.cells.map((cell, index) => [columns[index], cell]).filter(([, cell]) => cell !== null);
-    return { ...row, cells: new Map([["id", row.id], ...given]) };
+    return { ...row, isOnFront: front.includes(row.id), cells: new Map([["id", row.id], ...given]) };
   });
 
 export class Table extends Part {
@@ -126,7 +127,7 @@ export class Table extends Part {
         throw error;
       }
       const state = element("state").value;
-      rows = rows.filter((row) => !state || row.state === state).sort(comparison(this.#sort));
+      rows = rows.filter((row) => !state || (state === ON_FRONT ? row.isOnFront : row.state === state)).sort(comparison(this.#sort));
       this.#page = Math.max(0, Math.min(this.#page, Math.ceil(rows.length / PAGE_ROWS) - 1));
       total = ` of ${counted(rows.length)}`;
       element("later").disabled = (this.#page + 1) * PAGE_ROWS >= rows.length;
@@ -152,8 +153,8 @@ export class Table extends Part {
     return [id, make("th", { scope: "col" }, "state"), ...others];
   }
 
-  #row({ id, state, cells }) {
-    const shown = id === this.#data.best && state === "done" ? "best" : state;
+  #row({ id, state, isOnFront, cells }) {
+    const shown = isOnFront ? ON_FRONT : id === this.#data.best && state === "done" ? "best" : state;
     return make(
       "tr",
       { id: `row-${id}`, "data-point": id, "data-state": state },
