@@ -49,3 +49,33 @@ class Search:
             if results:
                 self.post("tell", results=results)
         return self
+
+
+BEAM = {
+    "minimize": "mass",
+    "require": ["deflection <= 5", "stress <= 250", "2 * wall < width"],
+    "batch_size": 8,
+    "parameters": [
+        {"name": "material", "choices": ["steel", "aluminium", "titanium"]},
+        {"name": "wall", "low": 1, "high": 6, "step": 0.5},
+        {"name": "width", "low": 20, "high": 80},
+    ],
+}
+TRADE_OFF = BEAM | {"minimize": ["mass", "deflection"], "require": ["stress <= 250"], "max_evaluations": 400}
+
+
+def beam(x):
+    """A square tube with a load at its end."""
+    index, wall, width = x
+    density, modulus = [(7.85, 210e3), (2.7, 70e3), (4.5, 114e3)][index]
+    inertia = (width**4 - (width - 2 * wall) ** 4) / 12
+    deflection = 1e12 / (3 * modulus * inertia)
+    outputs = {
+        "mass": density * (width**2 - (width - 2 * wall) ** 2) / 1000,
+        "deflection": deflection,
+        "stress": 1e6 * width / (2 * inertia),
+        "mesh": "fine" if wall < 2 else "coarse",
+        "place": [0.0, 250.0, 500.0, 750.0, 1000.0],
+        "sag": [-deflection * s**2 * (3 - s) / 2 for s in (0, 0.25, 0.5, 0.75, 1)],
+    }
+    return {"outputs": outputs}

@@ -2,13 +2,14 @@
 
 import time
 from contextlib import closing
+from dataclasses import replace
 
 from sqlalchemy import text
 
-from app.dashboard import failures, glance
+from app.dashboard import study_page, table
 from app.dashboard.plots import partition, results, timeline
 from app.db.migrate import open_database
-from app.studies import activity, history, lifecycle
+from app.studies import history, lifecycle
 from app.studies.ask import Ask, ask
 from app.studies.study import load
 from app.studies.tell import Told, tell
@@ -41,10 +42,11 @@ def read_everything(database, plans):
             connection.execute(text(f"SET plan_cache_mode = force_{plans}_plan"))
         study, now = load(connection, "study"), time.time()
         history.newest_studies(connection, None, 50)
-        glance.progress(connection, study, now)
-        activity.latest_runs(connection, study, 200)
-        failures.failed_points(connection, study)
-        failures.failed_attempts(connection, study, activity.latest_leases(connection, study, 200))
+        study_page.context(connection, study, now)
+        history.best_at(connection, replace(study, version=1), history.iteration(connection, study, 9))
+        for order in ("oldest", "newest", "best", "worst"):
+            table.page(connection, study, order, table.page(connection, study, order, 0, 12)["next"], 12)
+        results.outputs(connection, study)
         results.progress(connection, study)
         results.parameters(connection, study)
         partition.measures(connection, study)

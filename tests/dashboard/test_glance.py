@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from app.dashboard import glance
+from app.dashboard import glance, trend
 from app.db.migrate import open_database
 from app.studies.study import load
 from tests.dashboard.searching import cone
@@ -48,7 +48,7 @@ def test_progress_is_judged_from_the_latest_iterations(search, sqlite_server, ea
         worse = [{"id": point["id"], "value": 10 + cone(point["x"])} for point in others]
         study.post("tell", results=[{"id": first["id"], "value": best}, *worse])
     with closing(open_database(sqlite_server.database)) as database, database.read() as connection:
-        answer = glance.progress(connection, load(connection, study.name), time.time())
+        answer = trend.progress(connection, load(connection, study.name), [], time.time())
     assert answer.headline == headline
     assert answer.detail.startswith(detail)
 
@@ -102,4 +102,5 @@ def test_the_pace_counts_results_and_not_how_long_each_ran():
 )
 def test_a_study_is_shown_as_running_only_once_it_has_a_value(counts, tone, headline):
     new = {"stop_reason": None, "best": None, "handed_out": 0, "leased": 0, "evaluations": 0}
+    new["settings"] = SimpleNamespace(noise=False)
     assert glance.status(SimpleNamespace(**new | counts))[:2] == (tone, headline)
