@@ -190,6 +190,27 @@ class State(TypedDict):
     level_set: LevelSet | None
 
 
+class Condition(TypedDict):
+    name: str
+    low: NotRequired[float]
+    high: NotRequired[float]
+    choices: NotRequired[list[str]]
+
+
+class Rule(TypedDict):
+    text: str
+    conditions: list[Condition]
+    points: int  # runs that meet the conditions
+    share: float  # of them that crashed, or are good
+
+
+class Insights(TypedDict):
+    importance: dict[str, float]
+    failures: list[Rule]
+    good: list[Rule]
+    bounds: list[str]
+
+
 class Health(TypedDict):
     status: Literal["ok"]
     version: str
@@ -227,8 +248,8 @@ def of_study(one: StoredStudy) -> Study:
 
 
 def of_point(study: StoredStudy, row: Evaluation, lease_expires_at: float | None) -> Point:
-    point: Point = {
-        **_located(study, row.id, study.coordinates.unpack(row.x)),
+    located: Any = _located(study, row.id, study.coordinates.unpack(row.x))
+    point: Point = located | {
         "kind": row.kind,
         "iteration": row.iteration,
         "lease_expires_at": _time_if_any(lease_expires_at),
@@ -251,8 +272,8 @@ def of_change(change: changes.Change) -> Change:
 def _best(study: StoredStudy, result: Result) -> Best:
     estimate, uncertainty = study.findings.estimate, study.findings.uncertainty
     outputs = estimate.outputs if estimate else json.loads(study.best_outputs or "{}")
-    best: Best = {
-        **_located(study, result.id, result.x),
+    located: Any = _located(study, result.id, result.x)
+    best: Best = located | {
         "value": result.value,
         "constraints": strict(result.constraints),
         "feasible": violation(result.constraints) == 0,
@@ -279,8 +300,8 @@ def _listed_point(study: StoredStudy, row: Evaluation, outputs: Outputs) -> List
         outcome = outcomes.outcome_of(study.coordinates, row, outputs)
         value = worst(study.settings.direction) if outcome.failed else outcome.value
         constraints = tuple(outcome.constraints)
-    point: ListedPoint = {
-        **of_point(study, row, row.lease_expires_at),
+    asked: Any = of_point(study, row, row.lease_expires_at)
+    point: ListedPoint = asked | {
         "status": row.status,
         "value": strict(value),
         "constraints": strict(constraints),

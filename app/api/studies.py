@@ -15,6 +15,7 @@ from app.api.points import OBSERVATIONS_ROOM
 from app.api.requests import Limits, NewStudy, observations_of
 from app.api.study_fields import given_fields
 from app.studies import lifecycle, reading
+from app.studies.insights import read_insights
 
 router = APIRouter(prefix="/v1/studies", tags=["Studies"])
 
@@ -71,6 +72,13 @@ async def read_state(request: Request, name: StudyName) -> Response:
     """The training set, the reflection or frame, and the level set."""
     state = await call(request, reading.read_state, name)
     return await run_in_threadpool(lambda: JSONResponse(answers.strict(state)))
+
+
+@router.get("/{name}/insights", response_model=answers.Insights)
+async def read_study_insights(request: Request, name: StudyName) -> Response:
+    """Which parameters matter, where runs crash and where the good designs are. Empty where unsure."""
+    study = await call(request, reading.read_study, name)
+    return JSONResponse(await call(request, read_insights, study))
 
 
 @router.post("/{name}/stop", response_model=answers.Study, dependencies=needs("admin"))

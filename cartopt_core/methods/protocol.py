@@ -39,7 +39,8 @@ class Context(NamedTuple):
     steps: Array  # from one integer to the next, at the best point; 0 for real variables
     min_radius: Array  # δ, and at least a few floats wide at the best point
     tolerance: float  # ε, for `ResultTable.merits`
-    count: int  # points wanted now: the batch size, or in a stream about as many as results have come
+    # Points wanted now: the batch size, or in a stream about as many as results have come.
+    count: int  # type: ignore[assignment]
     pending: Array  # rows: the points that await their results
     remaining: int | None  # points left in the budget; None unless `Settings.spends_budget`
     space: SearchSpace  # of this run

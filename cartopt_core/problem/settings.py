@@ -162,7 +162,8 @@ class Settings:
 
     def with_limits(self, limits: Mapping[str, Any]) -> Self:
         """With another `max_evaluations` or `target`. None removes one."""
-        settings = replace(self, **dict.fromkeys(limits) | fields.checked(Settings, limits))
+        checked: dict[str, Any] = dict.fromkeys(limits) | fields.checked(Settings, limits)
+        settings = replace(self, **checked)
         settings._check_limits()
         return settings
 

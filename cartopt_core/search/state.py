@@ -1,5 +1,6 @@
 """What the engine knows, and all its phases share. Its points are positions along the parameters' axes."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -132,7 +133,7 @@ class SearchState:
     def proposals(self, points: Array, kinds: list[Kind], seeds: list[int] | None = None) -> list[Proposal]:
         X, moved = self.space.to_positions(points)
         drawn = [points[i] if was_moved else None for i, was_moved in enumerate(moved.tolist())]
-        return list(map(Proposal, X, kinds, drawn, seeds or [None] * len(X)))
+        return list(map(Proposal, X, kinds, drawn, seeds or itertools.repeat(None)))
 
     def _note_best(self, table: ResultTable, x: Array) -> None:
         first, last = table.rank(table.order[0]), table.rank(table.order[-1])

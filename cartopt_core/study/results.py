@@ -40,7 +40,7 @@ class Result(NamedTuple):
 class Demand(NamedTuple):
     """What the driver needs of a turn or a draw."""
 
-    count: int  # points
+    count: int  # type: ignore[assignment]  # of points
     pending: Sequence[Array] = ()  # the points that await their results, oldest first
     remaining: int | None = None  # how many more the budget allows, if the search is to plan for that
 

@@ -151,3 +151,18 @@ def test_a_local_study_has_one_minimum(study):
     assert study.get("minima")["points"] == []
     best = study.tell(study.ask())["study"]["best"]
     assert [point["id"] for point in study.get("minima")["points"]] == [best["id"]]
+
+
+def test_insights_follow_the_results_and_the_goal(api):
+    assert api.create(**TWO | {"max_evaluations": 400})["best"] is None
+    assert api.get("insights") == {"importance": {}, "failures": [], "good": [], "bounds": []}
+    X = np.random.default_rng(0).random((150, 2)).tolist()
+    results = [{"x": x, "value": None} if x[1] > 0.7 else {"x": x, "outputs": beam(x)} for x in [[0, 0], *X]]
+    api.do("observations", observations=results)
+    insights = api.get("insights")
+    assert insights["failures"][0]["text"].endswith("runs where b > 0.7")
+    assert list(insights["importance"]) == ["a", "b"]
+    assert insights["good"][0]["text"].startswith("on or near the front in ")
+    api.update(minimize="mass - a")
+    insights = api.get("insights")
+    assert insights["importance"]["b"] > 0.99 and insights["bounds"] == ["a", "b"]
