@@ -104,6 +104,8 @@ class Optimizer:
         if self._engine.stop_reason:
             self._engine.resume()
             study.awaited = 0
+        if study.handed_out:
+            self._turn_if_due()
 
     def params(self, x: ArrayLike) -> dict[str, Value]:
         """A row as a dict from the parameters' names to their values, with a choice as its text."""

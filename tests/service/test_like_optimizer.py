@@ -102,7 +102,7 @@ class Walk:
         self.budget += 12
         self.optimizer.resume(max_evaluations=self.budget, target=None)
         self.study.do("resume", max_evaluations=self.budget, target=None)
-        self.has_asked = False
+        self.check()
 
     def result(self, x):
         """With ties, and with every way of failing."""
