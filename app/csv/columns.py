@@ -2,19 +2,18 @@
 
 import itertools
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
 from app.csv.exporting import as_text, constraint_columns
 from app.csv.status import STATUS_COLUMNS
 from app.studies.errors import Invalid
-from cartopt_client.formats.text import quoted
+from cartopt_client.formats.headings import fold, joined, without_unit
+from cartopt_client.formats.text import quoted, shortened
 from cartopt_core.problem.settings import Settings
 
 Places = dict[str, list[int]]  # for each name that was found, the columns that may hold it
 
 # These patterns are applied to folded headings.
-_UNIT = re.compile(r" ?[\[({].{0,40}[\])}]$|(?: / |, | in )\S{1,20}$")
 _PARAMETER_PREFIX = re.compile(r"params?[_. ]|config/")  # Optuna, scikit-learn, MLflow, Ray Tune
 _VALUE = re.compile(r"obj_fn(?:_[0-9]+)?|response_fn_[0-9]+|values_[0-9]+|objective")
 _OPTUNA_VALUE = re.compile(r"values?_.+")  # with the name that the user gave the objective
@@ -53,8 +52,8 @@ class Columns:
         if folded and folded[0].startswith(("#", "%")):  # NumPy and Octave write a header as a comment
             loose.setdefault(folded[0][1:].strip(), [0])
             folded[0] = folded[0] if folded[0] in _DAKOTA_LABELS else folded[0][1:].strip()
-        bare = [_UNIT.sub("", heading) for heading in folded]
-        without_unit = _index(bare)
+        bare = [without_unit(heading) for heading in folded]
+        unitless = _index(bare)
         found: Places = {}
 
         def take(candidates: Mapping[str, list[int] | None]) -> None:
@@ -67,7 +66,7 @@ class Columns:
             {
                 name: exact.get(heading)
                 or loose.get(fold(heading))
-                or without_unit.get(fold(heading))
+                or unitless.get(fold(heading))
                 or _numbered(heading, len(cells))
                 for name, heading in self.given.items()
                 if heading
@@ -85,9 +84,9 @@ class Columns:
                 for name, (spelling, key) in wanted.items()
             }
         )
-        take({name: without_unit.get(key) for name, (_, key) in wanted.items() if name in self.numbers})
-        others = _index(_joined(_usual_name(heading, is_optuna)) for heading in bare)
-        take({name: others.get(_joined(key)) for name, (_, key) in wanted.items()})
+        take({name: unitless.get(key) for name, (_, key) in wanted.items() if name in self.numbers})
+        others = _index(joined(_usual_name(heading, is_optuna)) for heading in bare)
+        take({name: others.get(joined(key)) for name, (_, key) in wanted.items()})
         if folded[:1] == [_DAKOTA_LABELS[0]] and not found.keys() & set(self.results):
             take(self._dakota_responses(folded, found))
         return found
@@ -121,7 +120,7 @@ class Columns:
                     "give each a column with its exact name"
                 )
         for place, cell in enumerate(cells):
-            heading = _UNIT.sub("", fold(cell))
+            heading = without_unit(fold(cell))
             if place not in owners and (
                 _CONSTRAINT.fullmatch(heading) or _OTHER_CONSTRAINT.fullmatch(heading)
             ):
@@ -141,7 +140,7 @@ class Columns:
         if not assumed:
             return []
         pairs = shortened(f"{quoted(heading)} as {name}" for name, heading in assumed.items())
-        has_units = any(_UNIT.search(fold(heading)) for heading in assumed.values())
+        has_units = any(without_unit(fold(heading)) != fold(heading) for heading in assumed.values())
         return [f"Read the column{'s' * (len(assumed) > 1)} {pairs}.{' No unit was converted.' * has_units}"]
 
     def _dakota_responses(self, folded: list[str], found: Places) -> Places:
@@ -165,26 +164,12 @@ class Columns:
         )
 
 
-def fold(heading: str) -> str:
-    visible = heading.replace("\ufeff", "").replace("\u200b", "")
-    return " ".join(unicodedata.normalize("NFKC", visible).casefold().split())
-
-
-def shortened(items: Iterable[str], most: int = 12) -> str:
-    shown = list(itertools.islice(items, most + 1))
-    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
-
-
 def _usual_name(heading: str, is_optuna: bool) -> str:
     if _VALUE.fullmatch(heading) or (is_optuna and _OPTUNA_VALUE.fullmatch(heading)):
         return "value"
     if match := _CONSTRAINT.fullmatch(heading):
         return f"constraint_{match[1]}"
     return heading[match.end() :] if (match := _PARAMETER_PREFIX.match(heading)) else heading
-
-
-def _joined(heading: str) -> str:
-    return re.sub(r"(?<=\w)[ -](?=\w)", "_", heading)
 
 
 def _numbered(text: str, width: int) -> list[int]:

@@ -1,23 +1,19 @@
 """Finding the table in a file: its separator, and its header below any title."""
 
 import itertools
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from app.csv.columns import Columns, Places, shortened
-from app.csv.numbers import read_cell
-from app.csv.records import first_record, lines_of
+from app.csv.columns import Columns, Places
 from app.studies.errors import Invalid, TooLarge
-from cartopt_client.formats.text import quoted
+from cartopt_client.formats.cells import read_cell
+from cartopt_client.formats.headings import with_units_joined
+from cartopt_client.formats.records import COMMENT, MAX_TITLE_LINES, first_record, lines_of
+from cartopt_client.formats.text import quoted, shortened
 
 # Spaces are tried last, since a title such as "value against depth" would pass for a header.
 SEPARATORS = ((",", ";", "\t"), (" ",))
-MAX_TITLE_LINES = 200
 MAX_LINES = 2_000_000  # a spreadsheet may save all of its million empty rows
-
-# Not a spreadsheet's error, such as #N/A, #DIV/0! or the ##### of a narrow column, before further cells.
-COMMENT = re.compile(r'\s*"?(?!(?:#N/A|#[A-Z/0]+[!?]|#{3,})"?(?:\s*[,;]|\s)\s*"?[-+.0-9])(?:#|%|//)')
 
 
 class Header(NamedTuple):
@@ -66,7 +62,7 @@ def _candidates(top: list[str], columns: Columns) -> Iterator[Header]:
         for index, separator in itertools.product(range(len(top)), separators):
             cells = first_record(top[index:], separator)
             if separator == " ":
-                cells = _with_units_joined(cells[1:] if cells[:1] in (["#"], ["%"]) else cells)
+                cells = with_units_joined(cells[1:] if cells[:1] in (["#"], ["%"]) else cells)
             header = Header(index + 1, separator, cells, columns.match(cells))
             if _names_columns(header, top[index], columns):
                 yield header
@@ -78,17 +74,6 @@ def _names_columns(header: Header, line: str, columns: Columns) -> bool:
         return True
     has_numbers = any(read_cell(cell) is not None for cell in header.cells)
     return len(header.cells) > 1 and not has_numbers and not COMMENT.match(line)
-
-
-def _with_units_joined(words: list[str]) -> list[str]:
-    """Between spaces, `depth [mm]` is one heading."""
-    cells: list[str] = []
-    for word in words:
-        if cells and (word.startswith(("[", "(")) or re.search(r" [\[(][^\])]*$", cells[-1][-40:])):
-            cells[-1] += f" {word}"
-        else:
-            cells.append(word)
-    return cells
 
 
 def _without_header(top: list[str], columns: Columns) -> Header | None:

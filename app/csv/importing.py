@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from app.csv import status
-from app.csv.columns import Columns, fold, shortened
+from app.csv.columns import Columns
 from app.csv.header import Header, find_header
-from app.csv.numbers import Column, read_cell, settled
-from app.csv.records import Row
 from app.csv.table import Table, Tally
 from app.studies.errors import Invalid, TooLarge
 from app.studies.observations import Observation
-from cartopt_client.formats.text import decode, quoted
+from cartopt_client.formats.cells import Column, read_cell, settled
+from cartopt_client.formats.headings import fold
+from cartopt_client.formats.records import LineTooLong, Row, TableError
+from cartopt_client.formats.text import decode, quoted, shortened
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
 
@@ -31,6 +32,13 @@ class Reading(NamedTuple):
 
 def read_observations(data: bytes, settings: Settings, limit: int, given: Sequence[str] = ()) -> Reading:
     """The file's finished runs, at most `limit` of them. `given` chooses columns, each as `NAME=HEADING`."""
+    try:
+        return _read(data, settings, limit, given)
+    except TableError as error:
+        raise (TooLarge if isinstance(error, LineTooLong) else Invalid)(str(error)) from None
+
+
+def _read(data: bytes, settings: Settings, limit: int, given: Sequence[str]) -> Reading:
     columns = Columns(settings, given)
     try:
         text = decode(data, [*columns.parameters, *columns.given.values()])
@@ -63,7 +71,16 @@ def _numbers(
 ) -> tuple[list[int], dict[str, Array]]:
     """The rows' line numbers, and their numbers column by column."""
     found = [name for name in columns.numbers if name in header.places]
-    readers = [Column(name, is_parameter=name in columns.parameters) for name in found]
+    readers = [
+        Column(
+            name,
+            finite=name in columns.parameters,
+            advice="; write NaN for a run that failed, or remove a row that is not a finished run"
+            if name == "value"
+            else "; fill in a number, or remove the row",
+        )
+        for name in found
+    ]
     lines: list[int] = []
     while piece := list(itertools.islice(rows, CELLS_AT_ONCE // len(header.cells) + 1)):
         piece_lines = [row.line for row in piece]
@@ -75,7 +92,7 @@ def _numbers(
         cells = list(zip(*(row.cells for row in piece), strict=False))
         for reader in readers:
             reader.extend(cells[header.places[reader.name][0]], piece_lines)
-    return lines, settled(readers, header.separator)
+    return lines, dict(zip(found, map(np.asarray, settled(readers, header.separator)), strict=True))
 
 
 def _header_notes(header: Header, columns: Columns) -> list[str]:

@@ -7,15 +7,14 @@ from collections import Counter
 from collections.abc import Iterator
 
 from app.csv.columns import Columns
-from app.csv.header import COMMENT, MAX_TITLE_LINES, Header
-from app.csv.numbers import read_cell
-from app.csv.records import Row, first_record, lines_of, records
+from app.csv.header import Header
 from app.studies.errors import Invalid
+from cartopt_client.formats.cells import SUMMARIES, read_cell
+from cartopt_client.formats.records import COMMENT, MAX_TITLE_LINES, Row, first_record, lines_of, records
 from cartopt_client.formats.text import quoted
 
 MAX_NOTES = 30
 MAX_UNIT_ROWS = 2  # descriptions, then units
-SUMMARIES = frozenset({"total", "totals", "grand total", "sum", "average", "mean", "median"})
 QUOTE_IT = "put quotes around any cell that holds the separator, such as a number with a decimal comma"
 
 _UNIT = re.compile(r"(?![-+−]?[.,]?[0-9]).*|1|1 ?/.+|10\^.+", re.DOTALL)

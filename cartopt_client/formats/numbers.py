@@ -47,6 +47,18 @@ def parse_scaled(text: str) -> float:
     return float(Decimal(match[1]) * Decimal(str(1e-18 if match[2].startswith("a") else factor)))
 
 
+def parse_printed(text: str, scale_factors: bool) -> float:
+    """A number in a program's output. Letters after it are never dropped in silence."""
+    if scale_factors:
+        return parse_scaled(text)
+    if letters := suffix_of(text):
+        raise ValueError(
+            f"{quoted(text)} is not a number; if {quoted(letters)} is a scale factor, as in SPICE, "
+            "set objective.scale_factors = true"
+        )
+    return parse_number(text)
+
+
 def suffix_of(text: str) -> str:
     """The letters after a number, as `pF` of `10pF`. Empty if the text has another form."""
     match = _SUFFIXED.fullmatch(text)

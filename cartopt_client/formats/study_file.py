@@ -19,18 +19,20 @@ from cartopt_client.formats.numbers import parse_number
 
 STUDY_KEYS = (
     *("name", "x0", "parameters", "radius", "direction", "constraints", "observations"),
+    *("minimize", "maximize", "require", "fit", "noise", "scope"),
     *("method", "batch_size", "seed", "max_evaluations", "target", "restarts", "face_tests"),
     *("low_fraction", "min_radius", "tolerance", "stop_probability", "mode", "lease_seconds", "max_attempts"),
 )
-PARAMETER_KEYS = ("name", "start", "low", "high", "radius", "log", "integer")
+PARAMETER_KEYS = ("name", "start", "low", "high", "radius", "log", "integer", "step", "choices")
 COMMAND_KEYS = (
     *("command", "cwd", "templates", "files"),
-    *("output", "pattern", "outputs", "scale_factors", "protocol"),
+    *("output", "pattern", "patterns", "outputs", "scale_factors"),
+    *("protocol", "responses", "aprepro", "success_codes", "keep"),
 )
 POLICY_KEYS = ("on_failure", "max_failures")
 OBJECTIVE_KEYS = ("function", *COMMAND_KEYS, "timeout_seconds", *POLICY_KEYS)
 # Their values are words of ours, so any letter case will do.
-CHOICE_KEYS = ("direction", "method", "face_tests", "mode", "on_failure", "protocol")
+CHOICE_KEYS = ("direction", "method", "face_tests", "mode", "scope", "on_failure", "protocol", "keep", "loss")
 # The worker itself reads these, so it takes a number in quotes, as the server does for the others.
 NUMBER_KEYS = ("max_evaluations", "target", "constraints", "timeout_seconds", "max_failures")
 MOST_CONSTRAINTS = 100

@@ -1,9 +1,10 @@
 """Text files as people save them: with a byte-order mark, in UTF-16 or in a Windows code page."""
 
 import codecs
+import itertools
 import locale
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 MARKS = {
@@ -75,6 +76,11 @@ def quoted(text: str, longest: int = 60) -> str:
     """A user's text, short and safe enough for a message."""
     text = text.strip()
     return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+def shortened(items: Iterable[str], most: int = 12) -> str:
+    shown = list(itertools.islice(items, most + 1))
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
 def _is_mostly_utf8(data: bytes) -> bool:

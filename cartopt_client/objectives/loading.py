@@ -7,6 +7,7 @@ from typing import Any
 from cartopt_client.evaluation import Loader, SetupError
 from cartopt_client.formats import Json
 from cartopt_client.formats.study_file import POLICY_KEYS, StudyFile
+from cartopt_client.objectives.command.folders import Folders
 from cartopt_client.objectives.function import FunctionSource
 from cartopt_client.objectives.table import from_table
 
@@ -18,22 +19,24 @@ class Evaluation:
     load: Loader
     timeout: float | None
     constraints: int | None
+    folders: Folders | None = None
 
 
-def evaluation_of(file: StudyFile, study: str, fields: Json) -> Evaluation:
-    """For the study of this name and these fields."""
+def evaluation_of(file: StudyFile, study: str, fields: Json, keep: str | None = None) -> Evaluation:
+    """For the study of this name and these fields. `keep` is in place of the file's."""
     parameters = fields.get("parameters")
     try:
         if "function" in file.objective:
             source = FunctionSource.find(file.objective["function"], file.folder, named=bool(parameters))
             return Evaluation(source.load, file.objective.get("timeout_seconds"), None)
         table = {key: value for key, value in file.objective.items() if key not in POLICY_KEYS}
+        table |= {"keep": keep} if keep else {}
         names = _variables(fields)
         table["command"] = _spelled_as(names, table["command"])
         command = from_table(table, file.folder, study, names, fields.get("constraints"))
     except SetupError as error:
         raise SetupError(f"{file.path}: {error}") from None
-    return Evaluation(lambda: command, None, command.constraints)
+    return Evaluation(lambda: command, None, command.protocol.constraints, command.folders)
 
 
 def _variables(fields: Json) -> list[str]:

@@ -7,6 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from app.cli.main import main
+from cartopt_client.evaluation import Needs, Point
+from cartopt_client.objectives.command.protocol import Run
+from cartopt_client.objectives.readers import protocol_of
 from cartopt_client.objectives.table import from_table
 
 
@@ -39,6 +42,20 @@ def folder(tmp_path):
     folder = tmp_path / "my study (2)"
     folder.mkdir()
     return folder
+
+
+@pytest.fixture
+def printed(folder):
+    """What a study that needs `names` reads from a program that wrote this text."""
+
+    def printed(text, names=("mass", "stress"), value=False, **table):
+        path = folder / "printed"
+        path.write_bytes(text.encode() if isinstance(text, str) else text)
+        protocol = protocol_of(table, ["t"], table.get("constraints"))
+        point, needs = Point(1, [2.0], {"t": 2.0}), Needs(value, tuple(names))
+        return protocol.read(Run(point, needs, folder, folder, {"": path}))
+
+    return printed
 
 
 @pytest.fixture

@@ -110,7 +110,7 @@ def test_a_nomad_black_box_may_write_a_file_and_name_no_interpreter(make, folder
     (folder / "bb.exe").chmod(0o755)
     outputs = ["PB", "EB", "CNT_EVAL", "OBJ", "-"]
     objective = make(command="bb.exe {@file}", output="{@file}.output", outputs=outputs)
-    assert objective.constraints == 2
+    assert objective.protocol.constraints == 2
     assert objective(POINT) == Outcome(PARAMS["r1"], (-1, 3))
 
 
@@ -184,7 +184,7 @@ def test_output_without_end_is_cut_off(make, folder, monkeypatch):
         ({"templates": ["absent.txt"]}, "objective.templates: there is no file"),
         ({"templates": ["."]}, "Is a directory"),
         ({"templates": ["in.txt"], "cwd": "."}, "would overwrite the original"),
-        ({"files": [3]}, "objective.files: give a list"),
+        ({"files": [3]}, "objective.files: give a file's name"),
         ({"cwd": "absent"}, "objective.cwd: there is no folder"),
         ({"output": "{id}.txt"}, "did you mean {@id}?"),
         ({"pattern": "loss = ("}, "not a regular expression"),

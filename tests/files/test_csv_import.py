@@ -1,10 +1,13 @@
 import math
+from collections import namedtuple
 
 import pytest
 
 from app.csv.importing import read_observations
 from app.studies.errors import Invalid, TooLarge
 from cartopt_core.problem.settings import Settings
+
+Run = namedtuple("Run", "x value constraints")
 
 CLEAN = "r1,größe,value\n1500.5,2,0.25\n47000,-0.5,1.234\n"
 ROWS = [([1500.5, 2], 0.25, ()), ([47000, -0.5], 1.234, ())]
@@ -18,7 +21,7 @@ def reading(data, names=("r1", "größe"), limit=100, columns=(), **fields):
 
 
 def read(*args, **options):
-    return [row._replace(x=list(row.x)) for row in reading(*args, **options).observations]
+    return [Run(list(row.x), row.value, row.constraints) for row in reading(*args, **options).observations]
 
 
 SAVED = {

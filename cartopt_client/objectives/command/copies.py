@@ -3,7 +3,7 @@
 import contextlib
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -32,12 +32,13 @@ class Copies:
         """The copy of a path, which may be inside a copied folder, or lead there through links."""
         return _name_among(path, self.sources) or self._name_of_target(path)
 
-    def write(self, cwd: Path, filler: Filler, stale: Path) -> None:
-        """`stale` is the output: what an earlier run left there must not pass for this one's result."""
+    def write(self, cwd: Path, filler: Filler, stale: Iterable[Path]) -> None:
+        """`stale` are the output files: what an earlier run left there must not pass for a result."""
         for name, source in self.files.items():
             (cwd / name).parent.mkdir(parents=True, exist_ok=True)
             self._copy(source, cwd / name, cwd)
-        stale.unlink(missing_ok=True)
+        for path in stale:
+            path.unlink(missing_ok=True)
         for name, template in self.templates.items():
             path = cwd / name
             path.parent.mkdir(parents=True, exist_ok=True)

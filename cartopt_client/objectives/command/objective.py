@@ -2,24 +2,26 @@
 
 import contextlib
 import errno
-import itertools
 import os
 import shlex
 import shutil
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cartopt_client.evaluation import A_VALUE, Needs, Outcome, Point, SetupError
 from cartopt_client.objectives.command import hints, process
 from cartopt_client.objectives.command.copies import Copies
+from cartopt_client.objectives.command.folders import FAILED, Folders
 from cartopt_client.objectives.command.logs import last_lines
 from cartopt_client.objectives.command.placeholders import Filler, TooWide
-from cartopt_client.objectives.command.roles import Reader
+from cartopt_client.objectives.command.protocol import Protocol, Run
 from cartopt_client.objectives.command.words import RUN_FOLDER
 
 POINT_FILE, COMMAND_FILE, STDOUT, STDERR = (
     f"cartopt-{name}.txt" for name in ("point", "command", "out", "err")
 )
+STANDARD_OUTPUT = "-"  # in a list of output files
 KEPT_LOG_BYTES = 2**20
 
 
@@ -28,78 +30,73 @@ class Command:
     """A program as an objective."""
 
     words: tuple[str, ...]
-    reader: Reader
+    protocol: Protocol
     folder: Path  # the study file's
-    evaluations: Path  # holds a folder for each evaluation that is running or has failed
+    folders: Folders
     copies: Copies
     cwd: Path | None
-    output: str | None
+    outputs: tuple[str, ...]  # the files to read; without any, standard output
+    success_codes: Container[int]
     timeout_seconds: float | None
     lock: Path | None  # held for an evaluation, if evaluations would overwrite each other's files
-
-    @property
-    def constraints(self) -> int:
-        return self.reader.roles.count("constraint")
 
     def __call__(self, point: Point, needs: Needs = A_VALUE) -> Outcome:
         try:
             if self.lock is None:
-                return self._evaluate(point)
+                return self._in_new_folder(point, needs)
             from filelock import FileLock  # Slow to import, for every evaluation process.
 
             with FileLock(self.lock):
-                return self._evaluate(point)
+                return self._in_new_folder(point, needs)
         except OSError as error:
             # A full disk or a file that has gone says nothing about the point.
             raise SetupError(f"cannot prepare the evaluation's files: {error}") from None
 
-    def _evaluate(self, point: Point) -> Outcome:
-        folder = self._new_folder(point.id)
-        keep = False
+    def _in_new_folder(self, point: Point, needs: Needs) -> Outcome:
+        folder, keep = self.folders.new(point.id), False
         try:
-            filler = Filler(point, folder / POINT_FILE)
-            cwd = self.cwd or folder
-            words = [word.replace(RUN_FOLDER, str(cwd)) for word in filler.fill_words(self.words)]
-            output = cwd / filler.fill(self.output) if self.output else folder / STDOUT
-            (folder / POINT_FILE).write_text(filler.fill("{@all}\n"), encoding="ascii")
-            self.copies.write(cwd, filler, stale=output)
-            failure = process.run(words, cwd, folder / STDOUT, folder / STDERR, self.timeout_seconds)
-            if not _has_room_to_record(folder, words):
-                keep = failure is None
-                kept = f" What it wrote may be cut short, and is kept in {folder}." if keep else ""
-                raise SetupError(f"The disk became full while the command ran.{kept}")
-            outcome = Outcome(error=f"The command {failure}.") if failure else self._read(output)
-            if outcome.error is None:
-                return replace(outcome, ran_at=filler.rounded)
-            keep = True
-            printed = _printed(folder)
-            hint = hints.missing_file("\n".join(printed.values()), words, self.folder, cwd)
-            error = outcome.error + hint + _evidence(folder, words, printed)
-            return replace(outcome, error=error, ran_at=filler.rounded)
+            outcome = self._evaluate(point, needs, folder)
+            keep = outcome.error is not None or self.folders.keeps_success(needs)
+            return replace(outcome, folder=folder if keep else None)
         except TooWide as problem:
             return Outcome(error=str(problem))
+        except _DiskFull as problem:
+            keep = problem.has_finished
+            kept = f" What it wrote may be cut short, and is kept in {folder}." if keep else ""
+            raise SetupError(f"The disk became full while the command ran.{kept}") from None
         finally:
             if not keep:
                 shutil.rmtree(folder, ignore_errors=True)
 
-    def _new_folder(self, point_id: int) -> Path:
-        self.evaluations.mkdir(parents=True, exist_ok=True)
-        attempts = itertools.count(2)
-        folder = self.evaluations / str(point_id)
-        while True:
-            with contextlib.suppress(FileExistsError):
-                folder.mkdir()
-                return folder
-            folder = self.evaluations / f"{point_id}-{next(attempts)}"
+    def _evaluate(self, point: Point, needs: Needs, folder: Path) -> Outcome:
+        filler, cwd = Filler(point, folder / POINT_FILE), self.cwd or folder
+        words = [word.replace(RUN_FOLDER, str(cwd)) for word in filler.fill_words(self.words)]
+        names = [filler.fill(name) for name in self.outputs if name != STANDARD_OUTPUT]
+        files = {name: cwd / name for name in names}
+        if not names or STANDARD_OUTPUT in self.outputs:
+            files = {"": folder / STDOUT} | files
+        (folder / POINT_FILE).write_text(filler.fill("{@all}\n"), encoding="ascii")
+        self.copies.write(cwd, filler, stale=files.values())
+        run = Run(point, needs, folder, cwd, files)
+        words += self.protocol.prepare(run)
+        failure = process.run(
+            words, cwd, folder / STDOUT, folder / STDERR, self.timeout_seconds, self.success_codes
+        )
+        if not _has_room_to_record(folder, words):
+            raise _DiskFull(has_finished=failure is None)
+        outcome = Outcome(error=f"The command {failure}.") if failure else self.protocol.read(run)
+        if outcome.error is not None:
+            printed = _printed(folder)
+            hint = hints.missing_file("\n".join(printed.values()), words, self.folder, cwd)
+            outcome = replace(outcome, error=outcome.error + hint + _evidence(folder, words, printed))
+            with contextlib.suppress(OSError):
+                (folder / FAILED).write_text(f"{outcome.error}\n", encoding="utf-8", errors="replace")
+        return replace(outcome, ran_at=filler.rounded, command=shlex.join(words))
 
-    def _read(self, output: Path) -> Outcome:
-        source = output.name if self.output else "the command's output"
-        try:
-            return self.reader.read(output)
-        except FileNotFoundError:
-            return Outcome(error=f"The command wrote no {output.name}.")
-        except (OSError, ValueError) as error:
-            return Outcome(error=f"Cannot read a result from {source}: {error}.")
+
+@dataclass
+class _DiskFull(Exception):
+    has_finished: bool
 
 
 def _has_room_to_record(folder: Path, words: list[str]) -> bool:

@@ -1,11 +1,12 @@
 """Finding the result in what a program wrote: the last line of numbers, or the last match of a pattern."""
 
 import re
+from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
 from cartopt_client.evaluation import Note, Outcome
-from cartopt_client.formats.numbers import is_scale_factor, parse_number, parse_scaled, suffix_of
+from cartopt_client.formats.numbers import is_scale_factor, parse_printed, suffix_of
 from cartopt_client.formats.text import quoted
 from cartopt_client.objectives.command import groups, logs
 from cartopt_client.objectives.command.roles import Role, outcome_of
@@ -33,22 +34,23 @@ class LastLine:
     scale_factors: bool = False
 
     def read(self, path: Path) -> Outcome:
-        line = later = None
+        line, number, later = None, 0, None
         for block in logs.blocks(path):
-            lines = reversed(list(_MAYBE_NUMBERS.finditer(block)))
+            lines = reversed(list(_MAYBE_NUMBERS.finditer(block.text)))
             if found := next((each for each in lines if self._is_all_numbers(each[0])), None):
-                line, later = found[0], _line_with_number(block, found.end())
+                line, number = found[0], block.line_at(found.start())
+                later = _line_with_number(block.text, found.end())
             elif line and not later:
-                later = _line_with_number(block, 0)
+                later = _line_with_number(block.text, 0)
         if line is None:
             raise NoResult(
                 f"no line is all numbers, and {_ending(path)}; "
                 "print the value on a line of its own, or set objective.pattern"
             )
-        numbers = _numbers(line, self.scale_factors)
+        numbers = numbers_in(line, self.scale_factors)
         _check_count(len(numbers), len(self.roles), line)
         warnings = [_later_numbers(line, later)] if later else []
-        return outcome_of(numbers, self.roles, line, warnings)
+        return outcome_of(numbers, self.roles, line, number, warnings)
 
     def _is_all_numbers(self, line: str) -> bool:
         """A number that cannot be read counts, so that an earlier line is not taken for the result."""
@@ -68,16 +70,17 @@ class LastMatch:
     roles: tuple[Role, ...]
     pattern: re.Pattern[str]
     scale_factors: bool = False
+    outputs: frozenset[int] = frozenset()  # groups that are named outputs, and have no role
 
     def read(self, path: Path) -> Outcome:
-        match = self._last_match(path)
+        match, number = last_match(self.pattern, path)
         named, taken = groups.named_roles(self.pattern), groups.outer_groups(match)
         numbers: list[float] = []
         warnings: list[Note] = []
 
         def take(group: int) -> int:
             text, doubts = groups.whole_text(match, group, self.scale_factors)
-            found = _numbers(text, self.scale_factors)
+            found = numbers_in(text, self.scale_factors)
             numbers.extend(found)
             warnings.extend(doubts)
             return len(found)
@@ -94,20 +97,22 @@ class LastMatch:
             left.remove(role)
         if set(left) - {"ignore"}:
             for group in taken:
-                if group not in named:
+                if group not in named and group not in self.outputs:
                     take(group)
             roles += left
         _check_count(len(numbers), len(roles), line)
-        return outcome_of(numbers, roles, line, warnings)
+        return outcome_of(numbers, roles, line, number, warnings)
 
-    def _last_match(self, path: Path) -> re.Match[str]:
-        match = None
-        for block in logs.blocks(path, re.findall(r"[^\x00-\x7f]+", self.pattern.pattern)):
-            for match in self.pattern.finditer(block):  # noqa: B007
-                pass
-        if match is None:
-            raise NoResult(f"nothing matches the pattern {self.pattern.pattern}, and {_ending(path)}")
-        return match
+
+def last_match(pattern: re.Pattern[str], path: Path) -> tuple[re.Match[str], int]:
+    """With the number of its line."""
+    found = None
+    for block in logs.blocks(path, re.findall(r"[^\x00-\x7f]+", pattern.pattern)):
+        if last := deque(pattern.finditer(block.text), maxlen=1):
+            found = last[0], block.line_at(last[0].start())
+    if found is None:
+        raise NoResult(f"nothing matches the pattern {pattern.pattern}, and {_ending(path)}")
+    return found
 
 
 def _is_unreadable_number(word: str) -> bool:
@@ -115,7 +120,7 @@ def _is_unreadable_number(word: str) -> bool:
     return bool(overflowed or _OTHER_FORM.fullmatch(word) or is_scale_factor(suffix_of(word)))
 
 
-def _numbers(text: str, scale_factors: bool) -> list[float]:
+def numbers_in(text: str, scale_factors: bool) -> list[float]:
     return [_number(word, scale_factors) for word in _WORD.findall(text)]
 
 
@@ -124,14 +129,7 @@ def _number(word: str, scale_factors: bool) -> float:
         word = word[1:-1]
     if _OTHER_FORM.fullmatch(word):
         raise ValueError(f"{quoted(word)} is not a number; print it like -1234.5, with no brackets or commas")
-    if scale_factors:
-        return parse_scaled(word)
-    if letters := suffix_of(word):
-        raise ValueError(
-            f"{quoted(word)} is not a number; if {quoted(letters)} is a scale factor, as in SPICE, "
-            "set objective.scale_factors = true"
-        )
-    return parse_number(word)
+    return parse_printed(word, scale_factors)
 
 
 def _check_count(found: int, expected: int, line: str) -> None:

@@ -1,17 +1,19 @@
-"""`{name}`, `{name:8.4f}`, `{@all}`, `{@file}` and `{@id}` in a command's words and in templates."""
+"""`{name}`, `{name:8.4f}`, `{@all}`, `{@file}`, `{@id}` and `{@seed}` in commands and templates."""
 
 import difflib
 import logging
 import re
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from cartopt_client.evaluation import Point, SetupError
 from cartopt_client.formats.numbers import without_exponent
+from cartopt_client.objectives.command import shell
 
 log = logging.getLogger(__name__)
 
-SPECIAL = ("@all", "@file", "@id")
+SPECIAL = ("@all", "@file", "@id", "@seed")
 # `${name}` belongs to a shell script.
 PLACEHOLDER = re.compile(r"(?<!\$)\{([^{}\n]+)\}")
 _FORMATTED = re.compile(r"(.+):(([0-9]{0,3})(?:\.[0-9]{1,3}[efg]|d))")
@@ -28,6 +30,10 @@ class Filler:
         self._point = point
         self._point_file = point_file
         self._known = {*point.params, *SPECIAL}
+        self._numbers = {
+            name: int(point.x[index]) if isinstance(value, str) else value
+            for index, (name, value) in enumerate(point.params.items())
+        }
         self.rounded: dict[str, float] = {}
 
     def fill(self, text: str) -> str:
@@ -37,12 +43,19 @@ class Filler:
     def fill_words(self, words: Sequence[str]) -> list[str]:
         """`{@all}` by itself becomes one word for each value."""
         filled = []
-        for word in words:
-            if match := PLACEHOLDER.fullmatch(word):
+        for index, word in enumerate(words):
+            is_script = shell.is_script(words, index)
+            if not is_script and (match := PLACEHOLDER.fullmatch(word)):
                 filled += self._texts(match, is_word=True)
             else:
-                filled.append(PLACEHOLDER.sub(lambda m: " ".join(self._texts(m, _stands_alone(m))), word))
+                filled.append(PLACEHOLDER.sub(partial(self._part_of_word, is_script=is_script), word))
         return filled
+
+    def _part_of_word(self, match: re.Match[str], is_script: bool) -> str:
+        text = " ".join(self._texts(match, _stands_alone(match)))
+        if is_script and isinstance(self._point.params.get(match[1]), str):
+            return shell.as_text(text, after=PLACEHOLDER.sub("_", match.string[: match.start()]))
+        return text
 
     def _texts(self, match: re.Match[str], is_word: bool) -> list[str]:
         name, form = parts(match[1], self._known)
@@ -52,9 +65,17 @@ class Filler:
             return [str(self._point_file)]
         if name == "@id":
             return [_written(self._point.id, form, match[0])]
+        if name == "@seed":
+            if self._point.seed is None:
+                raise SetupError("{@seed} has a value only in a study with noise = true.")
+            return [_written(self._point.seed, form, match[0])]
+        if isinstance(label := self._point.params.get(name), str):
+            if form:
+                raise SetupError(f"{match[0]}: the choices of {name} are texts, which take no format.")
+            return [label]
         texts = []
-        for each in self._point.params if name == "@all" else [name]:
-            value = self._point.params[each]
+        for each in self._numbers if name == "@all" else [name]:
+            value = self._numbers[each]
             if is_word and value < 0 and not form:
                 texts.append(without_exponent(value))  # Many programs take -3e-05 for an option.
                 continue

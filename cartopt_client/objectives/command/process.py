@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -24,8 +24,10 @@ CHECK_SECONDS = 0.1
 GRACE_SECONDS = 1.0
 
 
-def run(words: Sequence[str], cwd: Path, stdout: Path, stderr: Path, timeout: float | None) -> str | None:
-    """Run the program to its end. Gives the reason if it failed, else None."""
+def run(
+    words: Sequence[str], cwd: Path, stdout: Path, stderr: Path, timeout: float | None, codes: Container[int]
+) -> str | None:
+    """Run the program to its end. Gives the reason if it failed, else None. `codes` mean success."""
     with stdout.open("wb") as out, stderr.open("wb") as err:
         ended = threading.Event()
         started = time.monotonic()
@@ -42,7 +44,7 @@ def run(words: Sequence[str], cwd: Path, stdout: Path, stderr: Path, timeout: fl
             _end(process, ended)
     if process.returncode < 0:
         return f"was ended by {_signal_name(-process.returncode)}"
-    return f"exited with status {process.returncode}" if process.returncode else None
+    return None if process.returncode in codes else f"exited with status {process.returncode}"
 
 
 def _start(words: Sequence[str], cwd: Path, out: IO[bytes], err: IO[bytes]) -> "subprocess.Popen[bytes]":

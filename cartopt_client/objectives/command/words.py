@@ -33,18 +33,18 @@ def split(command: object, names: Sequence[str]) -> list[str]:
 
 
 def locate(
-    words: Sequence[str], folder: Path, cwd: Path | None, copies: Copies, output: str | None
+    words: Sequence[str], folder: Path, cwd: Path | None, copies: Copies, outputs: Sequence[str]
 ) -> list[str]:
     """A word that names a copied file names the copy. Other files in `folder` get their full paths."""
 
     def argument(word: str) -> str:
         option, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
         path = beside(folder, name)
-        if not name or (output and name == output):  # A run by hand may have left one beside the study file.
+        if not name or name in outputs:  # A run by hand may have left one beside the study file.
             return word
         copy = copies.name_of(path)
         if copy is None:
-            if output and path == beside(folder, output):
+            if output := next((each for each in outputs if path == beside(folder, each)), None):
                 return option + equals + output
             return option + equals + str(path) if os.path.isfile(path) else _redirected(word, copies)
         # The program may change its folder before it opens the file.

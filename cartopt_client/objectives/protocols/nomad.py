@@ -52,7 +52,7 @@ class FirstLine:
             math.nan if role == "ignore" else _number(word, line)
             for word, role in zip(words, self.roles, strict=True)
         ]
-        outcome = outcome_of(numbers, self.roles, line)
+        outcome = outcome_of(numbers, self.roles, line, 1)
         if math.isnan(numbers[self.roles.index("value")]):
             return Outcome(error=f"The black box gave no value: it printed {quoted(line, 200)}.")
         return _unless_failed(outcome)
