@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Query, Request, Response
 from sqlalchemy import Connection
 
-from app.dashboard import comparison, evaluation, table
+from app.dashboard import comparison, evaluation, findings, table
 from app.dashboard.plots import fit, front, partition, results, timeline
 from app.dashboard.responses import database_of, plot_data, reader_of
 from app.studies import listing, outcomes
@@ -63,6 +63,14 @@ def evaluation_data(
         return evaluation.view(reader_of(request), study, found[0], outputs, time.time())
 
     return _data(request, name, view)
+
+
+@router.get("/studies/{name}/insights")
+def insights_data(request: Request, name: str) -> Response:
+    database = database_of(request)
+    with database.read() as connection:
+        study = load(connection, name)
+    return plot_data(request, findings.insights(database, study))
 
 
 @router.get("/studies/{name}/{view}")

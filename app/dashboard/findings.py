@@ -1,4 +1,4 @@
-"""What the search has concluded: the minima, and how well the data of a fit pin the parameters down."""
+"""What a study has taught: insights, minima, and how well the data of a fit pin the parameters down."""
 
 import itertools
 from typing import NamedTuple
@@ -6,7 +6,10 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from app.dashboard import design
+from app.dashboard.responses import Reader, render
+from app.db.database import Database
 from app.studies import history
+from app.studies.insights import read_insights
 from app.studies.study import StoredStudy
 
 MOST_MINIMA = 10
@@ -18,6 +21,11 @@ class Pair(NamedTuple):
     first: str
     second: str
     correlation: float
+
+
+def insights(database: Database, study: StoredStudy) -> dict[str, str]:
+    """The page fetches these apart, because they take long to compute."""
+    return {"html": render(Reader(), "study/insights.html", insights=read_insights(database, study))}
 
 
 def minima(connection: Connection, study: StoredStudy) -> list[design.Design]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from app.dashboard import assets, evaluation, feeds, study_page, table
+from app.dashboard import assets, evaluation, feeds, findings, study_page, table
 from app.dashboard.plots import front, partition
 from app.dashboard.responses import Reader, render
 from app.db.database import Database
@@ -33,6 +33,7 @@ def write(database: Database, study: StoredStudy, now: float) -> str:
         listed = _chosen(connection, study)
         stored["table"] = table.of_rows(connection, study, listed) | {"next": None}
         stored |= _evaluations(connection, study, listed, now)
+    stored["insights"] = findings.insights(database, study)
     return render(Reader(), "study.html", **context, **_files(), stored=stored, rows_held=len(listed))
 
 

@@ -59,6 +59,7 @@ def stamps(study: StoredStudy, now: float) -> dict[str, str]:
         "iterations": iterations,
         "best": f"{study.id}.{study.version}.{study.best_id}",
         "results": found,
+        "insights": f"{found}.{study.running}",
         "points": points,
         "leases": f"{points}.{tick if study.leased else 0}",
         "page": f"{points}.{study.stop_reason}.{limits}.{tick}",

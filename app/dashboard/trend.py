@@ -31,6 +31,8 @@ def progress(connection: Connection, study: StoredStudy, front: list[int], now: 
         return Answer("plain", "No results yet")
     back = max(study.iteration // 5, min(FEWEST_ITERATIONS, study.iteration // 2), 1)
     then = history.iteration(connection, study, study.iteration - back)
+    if then and study.iteration - then.iteration < min(back, FEWEST_ITERATIONS / 2):
+        then = None  # the study has just been changed
     if study.findings.estimate:
         return _of_estimate(study, study.findings.estimate, then)
     if front:
@@ -42,8 +44,9 @@ def _of_best(
     connection: Connection, study: StoredStudy, best: Result, then: Began | None, now: float
 ) -> Answer:
     start = history.iteration(connection, study, 1)
-    before, first = (row and history.best_at(connection, study, row) for row in (then, start))
-    [row] = history.points_with_ids(connection, study, [best.id])
+    ids = [(began and began.best_id) or 0 for began in (then, start)]
+    rows = {row.id: row for row in history.points_with_ids(connection, study, [best.id, *ids])}
+    row, before, first = rows[best.id], rows.get(ids[0]), rows.get(ids[1])
     found = "The best point was imported."
     if row.number:
         found = f"The best came at evaluation {row.number:,}, {duration(now - row.finished_at)} ago."

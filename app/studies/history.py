@@ -26,10 +26,9 @@ from app.studies.study import StoredStudy, from_row
 MOST_IMPROVEMENTS = 300
 MOST_ITERATIONS = 400
 MOST_OF_AN_ITERATION = 1000
-OVERTAKING = 50  # results that may come before one that was handed out earlier
 LONGEST_GAP = 50  # iterations between two records
 
-_POINT = select(*RESULT, *evaluations.c["study_id", "version", "kind", "number", "finished_at"])
+_POINT = select(*RESULT, *evaluations.c["study_id", "kind", "number", "finished_at"])
 
 
 def spread(first: int, last: int, count: int) -> list[int]:
@@ -91,22 +90,16 @@ def some_imports(connection: Connection, study: StoredStudy, count: int) -> list
 
 def improvements(connection: Connection, study: StoredStudy) -> list[Evaluation]:
     """Points that were once the best: all of them, or the latest and some from the whole of the study."""
-    latest = points_with_ids(connection, study, _improvement_ids(connection, study, MOST_IMPROVEMENTS))
+    order = (scores.c.study_id, scores.c.scoring, scores.c.evaluation_id)
+    query = select(scores.c.evaluation_id).where(
+        text("improved"), order[0] == study.id, order[1] == study.scoring
+    )
+    ids = connection.scalars(query.order_by(*(key.desc() for key in order)).limit(MOST_IMPROVEMENTS)).all()
+    latest = points_with_ids(connection, study, ids)
     if len(latest) < MOST_IMPROVEMENTS:
         return latest
     earlier = set(_of_some_iterations(connection, study, iterations.c.best_id).values())
     return latest + points_with_ids(connection, study, sorted(earlier - {row.id for row in latest}))
-
-
-def best_at(connection: Connection, study: StoredStudy, began: Row[Any]) -> Evaluation | None:
-    """The best result when that iteration began, by the present goal and without what was withdrawn since."""
-    ids = [began.best_id] if began.best_id else []
-    if study.version:
-        numbers = list(range(max(1, began.evaluations - OVERTAKING), began.evaluations + 1))
-        earlier = _look_up(connection, study, evaluations.c.number, numbers, evaluations.c.id)
-        ids += _improvement_ids(connection, study, OVERTAKING, max(earlier.values(), default=0))
-    found = [row for row in points_with_ids(connection, study, ids) if (row.number or 0) <= began.evaluations]
-    return min(found, key=lambda row: study.place(study.result_of(row)), default=None)
 
 
 def some_measures(connection: Connection, study: StoredStudy) -> dict[int, float]:
@@ -122,9 +115,13 @@ def some_estimates(connection: Connection, study: StoredStudy) -> list[tuple[int
 
 
 def iteration(connection: Connection, study: StoredStudy, number: int) -> Row[Any] | None:
-    """That iteration, or the last before it: the turn that ends a study begins none."""
-    query = select(iterations).where(iterations.c.study_id == study.id, iterations.c.iteration <= number)
-    return connection.execute(query.order_by(iterations.c.iteration.desc()).limit(1)).first()
+    """That iteration, or the last before it: the turn that ends a study begins none.
+
+    A change of the study forgets its iterations. For one of those, this gives the first since the change.
+    """
+    query, order = select(iterations).where(iterations.c.study_id == study.id), iterations.c.iteration
+    found = connection.execute(query.where(order <= number).order_by(order.desc()).limit(1)).first()
+    return found or connection.execute(query.order_by(order).limit(1)).first()
 
 
 def recorded_iteration(connection: Connection, study: StoredStudy, number: int) -> Row[Any] | None:
@@ -143,16 +140,6 @@ def points_of_iteration(connection: Connection, study: StoredStudy, number: int)
         text("kind <> 'observed'"),
     )
     return _rows(connection, study, _POINT.where(*drawn).limit(MOST_OF_AN_ITERATION))
-
-
-def _improvement_ids(
-    connection: Connection, study: StoredStudy, count: int, last: int | None = None
-) -> list[int]:
-    """The latest first, from the id `last` down."""
-    order = (scores.c.study_id, scores.c.scoring, scores.c.evaluation_id)
-    query = select(order[2]).where(text("improved"), order[0] == study.id, order[1] == study.scoring)
-    query = query if last is None else query.where(order[2] <= last)
-    return list(connection.scalars(query.order_by(*(key.desc() for key in order)).limit(count)))
 
 
 def _rows(connection: Connection, study: StoredStudy, query: Select[Any]) -> list[Evaluation]:

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import closing
-from dataclasses import replace
 
 from sqlalchemy import text
 
@@ -43,7 +42,6 @@ def read_everything(database, plans):
         study, now = load(connection, "study"), time.time()
         history.newest_studies(connection, None, 50)
         study_page.context(connection, study, now)
-        history.best_at(connection, replace(study, version=1), history.iteration(connection, study, 9))
         for order in ("oldest", "newest", "best", "worst"):
             table.page(connection, study, order, table.page(connection, study, order, 0, 12)["next"], 12)
         results.outputs(connection, study)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from app.dashboard.plots import axes
 from app.dashboard.plots.results import heading, outcome
-from app.studies import changes, history
+from app.studies import history
 from app.studies.errors import Invalid
 from app.studies.rows import Evaluation
 from app.studies.study import StoredStudy
@@ -44,12 +44,10 @@ def view(connection: Connection, study: StoredStudy, number: int | None, x: int,
         row = history.recorded_iteration(connection, study, row.iteration) or row
     record = read_record(json.loads(row.record)) if row and row.record else None
     batch = history.points_of_iteration(connection, study, row.iteration) if row else []
-    best = history.points_with_ids(connection, study, [study.best_id] if study.best_id else [])
-    if not is_latest:
-        best = [one] if row and (one := history.best_at(connection, study, row)) else []
+    best_id = study.best_id if is_latest else row and row.best_id
+    best = history.points_with_ids(connection, study, [best_id] if best_id else [])
+    first = history.iteration(connection, study, 0)
     start_box, _ = space.to_positions(np.array([space.start - space.radius, space.start + space.radius]))
-    version = min((point.version for point in batch), default=study.version if row == last else None)
-    drawn_with = None if version is None else _settings_in(connection, study, version)
 
     def located(rows: list[Evaluation]) -> list[dict[str, Any]]:
         results = list(map(study.result_of, rows))
@@ -61,12 +59,13 @@ def view(connection: Connection, study: StoredStudy, number: int | None, x: int,
 
     return heading(study) | {
         "iteration": row.iteration if row else 0,
+        "first": first.iteration if first else 0,
         "last": last.iteration if last else 0,
         "evaluations": row.evaluations if row else 0,
         "variables": list(map(axes.variable, pair)),
         "start_box": axes.places(pair, list(study.settings.space.coordinates(start_box)[:, columns])),
         "box_count": len(record.lower) if record else 0,
-        "boxes": _boxes(drawn_with, record, columns.tolist()) if record and drawn_with else [],
+        "boxes": _boxes(study.settings, record, [x, y]) if record and len(record.lower) else [],
         "low": located(history.points_with_ids(connection, study, record.low if record else [])),
         "high": located(history.points_with_ids(connection, study, record.high if record else [])),
         "face_tests": located([point for point in batch if point.kind == "face_test"]),
@@ -93,16 +92,9 @@ def shadow(frame: Array, lower: Array, upper: Array) -> Array:
     return np.asarray(lowest + np.cumsum(np.vstack([sides, -sides]), axis=0))
 
 
-def _settings_in(connection: Connection, study: StoredStudy, version: int) -> Settings:
-    return [study.config, *changes.earlier_configs(connection, study, version)][-1].settings
-
-
-def _boxes(settings: Settings, record: Record, columns: list[int]) -> list[list[list[float]]]:
-    """A record is in the search coordinates of the settings that it was made with."""
-    space, free = settings.search_space, settings.search_space.free.tolist()
-    if not len(record.lower) or len(free) != len(record.centre) or not set(columns) <= set(free):
-        return []
-    pair = [free.index(column) for column in columns]
+def _boxes(settings: Settings, record: Record, pair: list[int]) -> list[list[list[float]]]:
+    space = settings.search_space
+    columns = space.free[pair].tolist()
     count = MOST_CORNERS // (2 * len(record.centre))
     boxes = zip(record.lower[:count], record.upper[:count], strict=True)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -17,7 +17,6 @@ from cartopt_core.study.results import Result
 MOST_POINTS = 600
 MOST_NUMBERS = 12_000  # points times variables
 MOST_UPDATES = 20
-GOAL = frozenset({"direction", "minimize", "maximize", "fit", "noise"})
 
 
 def progress(connection: Connection, study: StoredStudy) -> dict[str, Any]:
@@ -27,11 +26,10 @@ def progress(connection: Connection, study: StoredStudy) -> dict[str, Any]:
     """
     found = _in_order(connection, study)
     latest = changes.latest(connection, study, MOST_UPDATES) if study.version else []
-    updates = [change for change in latest if change.kind == "update"]
     data = heading(study) | {
         "evaluations": study.evaluations,
         "points": _placed(found),
-        "updates": [change.evaluations for change in updates],
+        "updates": [change.evaluations for change in latest if change.kind == "update"],
     }
     if study.settings.has_front:
         steps = _placed(front.growth(study, found))
@@ -44,10 +42,7 @@ def progress(connection: Connection, study: StoredStudy) -> dict[str, Any]:
             "steps": steps,
         }
     if study.settings.noise:
-        since = max(
-            (one.evaluations for one in updates if GOAL.intersection(one.details["fields"])), default=0
-        )
-        return data | _estimates(connection, study, since)
+        return data | _estimates(connection, study)
     return data | {"steps": _placed(_improving(study, found))}
 
 
@@ -78,15 +73,14 @@ def _improving(study: StoredStudy, found: list[tuple[int, Result]]) -> list[tupl
     return steps
 
 
-def _estimates(connection: Connection, study: StoredStudy, since: int) -> dict[str, Any]:
-    """Those from before `since` evaluations were of another goal."""
+def _estimates(connection: Connection, study: StoredStudy) -> dict[str, Any]:
     estimate = study.findings.estimate
     if estimate is None or study.best is None:
         return {"steps": []}
     earlier = [
         {"at": at, "value": value, "feasible": True}
         for at, value in history.some_estimates(connection, study)
-        if (at > since or not since) and math.isfinite(value)
+        if math.isfinite(value)
     ]
     interval = estimate.interval if estimate.interval and all(map(math.isfinite, estimate.interval)) else []
     return {"steps": earlier + _placed([(study.evaluations, study.best)]), "interval": interval}

@@ -49,7 +49,7 @@ export const rules = (name, across, up = []) =>
   lines(
     name,
     [...across.map((x) => [-1, 2].map((y) => [x, y])), ...up.map((y) => [-1, 2].map((x) => [x, y]))],
-    { color: colour("quiet"), width: 1, dash: "dash" },
+    { color: colour("quiet"), width: 1, dash: "5px,4px" },
   );
 
 export class Chart extends Part {

@@ -26,7 +26,7 @@ function progressFigure({ studies }, view) {
   const { maximize } = valued[0];
   const best = extent(valued.map((study) => study.steps.at(-1).value))[+maximize];
   const starts = valued.map((study) => startOf(study) ?? study.steps.at(-1).value);
-  const all = { ...valued[0], points: valued.flatMap((study) => study.steps), best: { value: best } };
+  const all = { ...valued[0], steps: valued.flatMap((study) => study.steps), best: { value: best } };
   const x = view.hold("x", countScale(Math.max(...studies.map((study) => study.evaluations)), "Evaluations"));
   const y = view.hold("y", scaleOfValues(all, "gain", { start: extent(starts)[+!maximize] }));
   const place = (step) => [x.at(step.at), y.at(step.value)];

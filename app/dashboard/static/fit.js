@@ -53,11 +53,13 @@ function curveFigure(panel, view) {
   const simulated = curve[0].map((along, index) => [along, curve[1][index]]);
   const [low, high] = extent(at);
   const inView = simulated.filter(([along, value]) => along >= low && along <= high && value !== null);
-  const y = view.hold("y", numberScale(extent([...measured, ...inView.map(([, value]) => value)]), { title: plain(name, 28) }));
+  const reach = at.length <= MOST_ERROR_BARS && sigma;
+  const heights = measured.flatMap((value, index) => (reach ? [value - reach[index], value + reach[index]] : value));
+  const y = view.hold("y", numberScale(extent([...heights, ...inView.map(([, value]) => value)]), { title: plain(name, 28) }));
   const place = ([along, value]) => (value === null || !Number.isFinite(x.at(along)) ? [null, null] : [x.at(along), y.at(value)]);
   const text = (kind) => ([along, value]) => [reading(acrossOf(panel), along), reading({ name: kind }, value)];
   const data = at.map((along, index) => [along, measured[index]]);
-  const bars = sigma && at.length <= MOST_ERROR_BARS ? data : [];
+  const bars = reach ? data : [];
   const bar = ([along, value], index) => [-1, 1].map((side) => place([along, value + side * sigma[index]]));
   const accent = colour("accent");
   const traces = [

@@ -18,9 +18,9 @@ export function partitionFeeds(feed) {
     plotly_click: ({ points: [point] }) => point.customdata !== undefined && choose(point.customdata),
   });
   const partition = new Chart("partition", (data, view) => {
-    slider.max = data.last;
+    [slider.min, slider.max] = [data.first, data.last];
     if (follow.checked) slider.value = data.last;
-    slider.disabled = play.disabled = data.last === 0;
+    slider.disabled = play.disabled = data.last === data.first;
     element("partition-caption").textContent = caption(data);
     measure.draw();
     return partitionFigure(data, view, fitsAll());
@@ -44,8 +44,8 @@ export function partitionFeeds(feed) {
     if (playing) return setPlaying(null);
     const run = Symbol();
     setPlaying(run);
-    const stride = Math.ceil(slider.max / PLAY_FRAMES);
-    for (let at = slider.value === slider.max ? 0 : +slider.value; playing === run; at += stride) {
+    const stride = Math.ceil((slider.max - slider.min) / PLAY_FRAMES);
+    for (let at = slider.value === slider.max ? +slider.min : +slider.value; playing === run; at += stride) {
       await Promise.all([choose(at), new Promise((next) => setTimeout(next, PLAY_PAUSE))]);
       if (playing === run && (at >= +slider.max || document.hidden)) setPlaying(null);
     }
@@ -76,8 +76,7 @@ function caption(data) {
     return `${when}: these points were drawn without a partition, as at a start or a restart.`;
   const parts = [counted(data.box_count, "low box", "low boxes"), counted(data.low.length, "low point")];
   if (data.face_tests.length) parts.push(counted(data.face_tests.length, "face test"));
-  let drawn = data.boxes.length < data.box_count ? ` The first ${data.boxes.length} boxes are drawn.` : "";
-  if (!data.boxes.length) drawn = " The boxes are not known for these parameters, because the study has changed.";
+  const drawn = data.boxes.length < data.box_count ? ` The first ${data.boxes.length} boxes are drawn.` : "";
   return `${when}: ${parts.join(", ")}.${drawn}`;
 }
 

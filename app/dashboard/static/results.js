@@ -22,13 +22,13 @@ export function describe({ objective }, { id, value, feasible, told = true }) {
   return [id ? `<b>Point ${id}</b>` : "<b>Estimate</b>", feasible || value === null ? outcome : `${outcome}, infeasible`];
 }
 
-/** `start` is where the gain began. Without one, it is the value that nine in ten results beat. */
+/** `start` is where the gain began. Without one, and under noise, most results are in view too. */
 export function scaleOfValues(data, mode, { start, title = plain(data.objective, 36) } = {}) {
-  const values = (data.points.length ? data.points : (data.steps ?? [])).map((point) => point.value);
+  const values = [...data.points, ...(data.steps ?? [])].map((point) => point.value);
   const best = data.best?.value;
-  if (start === undefined || start === best) {
+  if (start === undefined || start === best || data.interval) {
     const sorted = values.filter((value) => value !== null).sort((a, b) => (data.maximize ? b - a : a - b));
-    start = sorted[Math.floor(0.9 * (sorted.length - 1))];
+    start = extent([start ?? best, sorted[Math.floor(0.9 * (sorted.length - 1))]])[+!data.maximize];
   }
   return valueScale(values, { best, start, maximize: data.maximize, mode, title });
 }
@@ -50,7 +50,7 @@ export const startOf = ({ steps }) => steps.find((step) => step.feasible)?.value
 export function progressFigure(data, view, mode) {
   if (!data.best) return data.evaluations ? "There is no value to show yet." : NO_RESULTS;
   const x = view.hold("x", countScale(data.evaluations, "Evaluations"));
-  const y = view.hold("y", scaleOfValues(data, mode, { start: data.interval ? undefined : startOf(data) }));
+  const y = view.hold("y", scaleOfValues(data, mode, { start: startOf(data) }));
   const place = (point) => [x.at(point.at), y.at(point.value)];
   const text = (point) => [...describe(data, point), point.at ? `Evaluation ${point.at}` : "Imported"];
   const traces = [

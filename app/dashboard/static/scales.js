@@ -131,7 +131,7 @@ export function valueScale(values, { best, start, maximize, mode = "all", title 
   best ??= finite[0] ?? 0;
   const penalty = firstPenalty(finite, best, worse);
   const ordinary = finite.filter((value) => penalty === undefined || worse * value < worse * penalty);
-  const log = mode === "gain" && !maximize && best > 0 && start > 30 * best;
+  const log = mode === "gain" && !maximize && best > 0 && start > 20 * best;
   const kept = mode === "gain" ? aroundGain(ordinary, best, start, worse, log) : ordinary;
   const [low, high] = extent([best, ...kept]);
   const inner = mode === "stretched" && low < high ? stretchedScale(kept, best, low, high) : numberScale([low, high], { log });
@@ -168,7 +168,7 @@ function aroundGain(values, best, start, worse, log) {
   const gain = worse * (start / 2 - best / 2);
   if (!(gain > 0)) return values;
   const share = (value) => (worse * (value / 2 - best / 2)) / gain;
-  const isNear = (reach) => (value) => share(value) >= -reach / 3 && share(value) <= reach;
+  const isNear = (reach) => (value) => Math.abs(share(value)) <= reach;
   return values.every(isNear(2)) ? values : values.filter(isNear(1.5));
 }
 

@@ -7,6 +7,7 @@ import { wireEvaluations } from "./evaluation.js";
 import { Feed, isReport, refreshFeeds } from "./feed.js";
 import { fitCharts } from "./fit.js";
 import { frontChart } from "./front.js";
+import { Insights } from "./insights.js";
 import { keepLive } from "./live.js";
 import { outputsChart } from "./outputs.js";
 import { parallelChart } from "./parallel.js";
@@ -26,6 +27,7 @@ const feeds = [
   feed("results", () => "progress", [...valued]),
   new Table(() => stamps().points, "maximized" in element("results").dataset).feed,
   feed("results", () => "outputs", [outputsChart()]),
+  feed("insights", () => "insights", [new Insights()]),
   feed("leases", () => "timeline", [new Chart("timeline", timelineFigure)]),
 ];
 if (element("front")) feeds.unshift(feed("results", () => "front", [frontChart()]));
