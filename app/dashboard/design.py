@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.bounds import bound_at
 from app.dashboard import goal
 from app.dashboard.wording import exact
 from app.studies.study import StoredStudy
+from cartopt_core.insights import on_bounds
 from cartopt_core.problem.outputs import Outputs
 from cartopt_core.problem.parameters import Choice, Parameter, Value
 from cartopt_core.study.results import Result
@@ -49,12 +49,13 @@ class Design(NamedTuple):
 
 def of_result(study: StoredStudy, result: Result, outputs: Outputs) -> Design:
     pairs = zip(study.settings.space.parameters, result.x.tolist(), strict=True)
+    at_bounds = on_bounds(study.settings.space, result.x)
     names = [objective.name for objective in goal.objectives(study)]
     objectives = list(zip(names, goal.values(result), strict=True)) if math.isfinite(result.value) else []
     is_objective = set(names).intersection(study.settings.goal.needed_outputs)
     return Design(
         result.id,
-        [_setting(*pair) for pair in pairs],
+        [_setting(parameter, at, parameter.name in at_bounds) for parameter, at in pairs],
         objectives,
         goal.margins(study, result.x, result.constraints),
         {
@@ -75,7 +76,7 @@ def of_best(study: StoredStudy) -> Design | None:
     )
 
 
-def _setting(parameter: Parameter, coordinate: float) -> Setting:
+def _setting(parameter: Parameter, coordinate: float, is_at_bound: bool) -> Setting:
     (low, high), axis = parameter.bounds, parameter.axis
     setting = Setting(parameter.name, parameter.value(coordinate), low, high)
     if not low <= coordinate <= high:
@@ -90,6 +91,4 @@ def _setting(parameter: Parameter, coordinate: float) -> Setting:
     elif math.isfinite(low) and math.isfinite(high):
         start, at, end = (math.log(x) if axis.log else x / 2 for x in (low, coordinate, high))
         place = (at - start) / (end - start) if end > start else 0.5
-    return setting._replace(
-        place=place, remark="" if bound_at(coordinate, low, high) is None else "at its bound"
-    )
+    return setting._replace(place=place, remark="at its bound" if is_at_bound else "")
