@@ -5,6 +5,7 @@ try:
 except ImportError as error:
     raise ImportError("CartoptSampler needs Optuna: pip install 'cartopt[optuna]'") from error
 
+from cartopt_core.library import old_pickles
 from cartopt_core.library.optuna_sampler import CartoptSampler
 
 __all__ = ["CartoptSampler"]
@@ -12,5 +13,7 @@ __all__ = ["CartoptSampler"]
 CartoptSampler.__module__ = __name__  # pickles hold the public name
 
 
-class _Search:
-    """Named in samplers that the first release pickled. Its contents are dropped when one is loaded."""
+def __getattr__(name: str) -> type:
+    if name == "_Search":  # named in samplers that the first release pickled
+        return old_pickles.stand_in()
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

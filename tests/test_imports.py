@@ -41,7 +41,7 @@ def private_names(source):
 
 def test_nothing_uses_another_librarys_private_module():
     paths = [path for folder in (*OURS, "examples", ".ci") for path in (ROOT / folder).rglob("*.py")]
-    assert ROOT / "cartopt_core" / "tree.py" in paths
+    assert ROOT / "cartopt_core" / "__init__.py" in paths
     assert [(str(path), name) for path in paths for name in private_names(path.read_bytes())] == []
 
 

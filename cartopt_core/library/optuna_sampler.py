@@ -15,8 +15,9 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, TPESampler
 from optuna.trial import FrozenTrial, TrialState
 
+from cartopt_core.library.optuna_distributions import is_searchable
 from cartopt_core.library.optuna_search import Problem, Search
-from cartopt_core.library.optuna_space import STEADY_TRIALS, StudySpace, is_searchable
+from cartopt_core.library.optuna_space import STEADY_TRIALS, StudySpace
 from cartopt_core.problem.fields import LARGEST_WHOLE
 from cartopt_core.problem.parameters import MOST_VARIABLES
 from cartopt_core.problem.settings import MOST_BATCH_NUMBERS, Settings
@@ -30,9 +31,9 @@ _Value = TypeVar("_Value")
 
 
 class CartoptSampler(BaseSampler):
-    """Searches a study's float and integer parameters, with the ranges that its latest trials have.
+    """Searches a study's parameters, with the ranges and choices that its latest trials have.
 
-    The first trial, and categorical and conditional parameters, are left to `independent_sampler` (by default
+    The first trial and conditional parameters are left to `independent_sampler` (by default
     TPE). After the first trial, Optuna's log says so once for each parameter. A failed or pruned trial counts
     as a failed point. When the search has converged, further trials restart it.
     """

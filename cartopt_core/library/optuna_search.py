@@ -8,14 +8,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from cartopt_core.library.constraint_groups import group_count, grouped
 from cartopt_core.library.optimizer import Optimizer
-from cartopt_core.library.optuna_space import (
-    Numeric,
-    TrialReader,
-    constraints_of,
-    to_coordinate,
-    to_parameter,
-    to_value,
-)
+from cartopt_core.library.optuna_distributions import Searchable, to_coordinate, to_parameter, to_value
+from cartopt_core.library.optuna_space import TrialReader, constraints_of
 
 Point = tuple[float, ...]
 
@@ -23,7 +17,7 @@ Point = tuple[float, ...]
 class Problem(NamedTuple):
     """What is searched. A trial that has another value for a `fixed` parameter says nothing about it."""
 
-    space: tuple[tuple[str, Numeric], ...]
+    space: tuple[tuple[str, Searchable], ...]
     fixed: tuple[tuple[str, Any], ...]
     constraints: tuple[str, ...]
     direction: str
@@ -76,15 +70,15 @@ class Search:
 
     def _point_of(self, trial: FrozenTrial, suggested: Point | None) -> Point | None:
         """A trial that ended before it had asked for every parameter is charged to the point suggested."""
-        if any(trial.params.get(name, x if suggested else None) != x for name, x in self._problem.fixed):
-            return None
+        params = trial.params
+        for name, value in self._problem.fixed:
+            if not (_is_same(params[name], value) if name in params else suggested):
+                return None
         point = []
         for j, (name, d) in enumerate(self._problem.space):
-            value = trial.params.get(name)
-            # Optuna stores every number as a float, which rounds a large integer.
-            if suggested and (value is None or value == float(to_value(d, suggested[j]))):
+            if suggested and (name not in params or _is_same(params[name], to_value(d, suggested[j]))):
                 point.append(suggested[j])
-            elif (x := to_coordinate(d, value)) is not None:
+            elif name in params and (x := to_coordinate(d, params[name])) is not None:
                 point.append(x)
             else:
                 return None
@@ -110,3 +104,10 @@ class Search:
         given = constraints_of(trial)
         constraints = grouped([given.get(name, 0.0) for name in self._problem.constraints])
         self._optimizer.observe([point], [(value, constraints)])
+
+
+def _is_same(a: Any, b: Any) -> bool:
+    """Optuna stores every number as a float, which rounds a large integer. A choice may be NaN."""
+    if a == b or not (isinstance(a, int | float) and isinstance(b, int | float)):
+        return bool(a == b)
+    return float(a) == float(b) or (math.isnan(a) and math.isnan(b))

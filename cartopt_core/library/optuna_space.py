@@ -1,49 +1,14 @@
-"""Optuna's distributions as the search's parameters, and which of a study's parameters are searched."""
+"""Which of an Optuna study's parameters are searched, going by its trials."""
 
-import math
-import numbers
 from dataclasses import dataclass
-from typing import Any, TypeGuard
+from typing import Any
 
-from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from cartopt_core.problem.fields import LARGEST_REAL, LARGEST_WHOLE
-
-Numeric = FloatDistribution | IntDistribution
+from cartopt_core.library.optuna_distributions import Searchable, is_searchable, why_not_searchable
 
 STEADY_TRIALS = 10  # a distribution that this many trials in a row have had does not depend on the trial
-
-
-def is_searchable(d: BaseDistribution | None) -> TypeGuard[Numeric]:
-    if not isinstance(d, Numeric):
-        return False
-    return (1 / LARGEST_REAL if d.log else -LARGEST_REAL) <= d.low and d.high <= LARGEST_REAL
-
-
-def to_parameter(d: Numeric) -> dict[str, Any]:
-    """A linear scale with steps is searched by the number of the step: as a real, if there are too many."""
-    if d.step is None:
-        return {"low": d.low, "high": d.high, "log": d.log}
-    low, high = (d.low, d.high) if d.log else (0, round((d.high - d.low) / d.step))
-    return {"low": low, "high": high, "log": d.log, "integer": high <= LARGEST_WHOLE}
-
-
-def to_coordinate(d: Numeric, value: Any) -> float | None:
-    """None for a value that the distribution cannot give, as an enqueued trial may have."""
-    if not isinstance(value, numbers.Real) or not float(d.low) <= float(value) <= float(d.high):
-        return None
-    if d.step is None:
-        return float(value)
-    x = float(value) if d.log else (float(value) - d.low) / d.step
-    step = float(min(round(x), to_parameter(d)["high"]))
-    return step if math.isclose(x, step, abs_tol=1e-6) else None
-
-
-def to_value(d: Numeric, x: float) -> float:
-    if d.step is None:
-        return x
-    return min(max(d.low, round(x) if d.log else d.low + round(x) * d.step), d.high)
 
 
 def constraints_of(trial: FrozenTrial) -> dict[str, float]:
@@ -106,7 +71,7 @@ class StudySpace:
             for trial in self._reader.unfinished(trials):
                 self._steady |= trial.distributions
 
-    def searchable(self) -> dict[str, Numeric]:
+    def searchable(self) -> dict[str, Searchable]:
         return {name: d for name, d in sorted(self._steady.items()) if is_searchable(d)}
 
     def latest_values(self) -> dict[str, Any]:
@@ -116,10 +81,8 @@ class StudySpace:
         """None for a parameter that no finished trial has had, which no sampler can know about."""
         if name not in self._usage:
             return None
-        if not isinstance(d, Numeric):
-            return "it is categorical"
-        if not is_searchable(d):
-            return "its range is too near the limits of a float"
+        if reason := why_not_searchable(d):
+            return reason
         if name not in self._steady or self._steady[name] is None:
             return "only some trials have it, or its range differs from trial to trial"
         if d != self._steady[name]:

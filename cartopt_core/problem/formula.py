@@ -12,6 +12,8 @@ import re
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+from cartopt_core.problem.names import LONGEST_NAME, is_name
+
 LONGEST = 2000
 DEEPEST = 32
 OF_ONE = ("abs", "sqrt", "exp", "log", "log10")
@@ -154,8 +156,12 @@ class _Parser:
             self._steps.append(Step("number", token.text))
         elif token.kind == "word" and self.take("("):
             self._call(token.text)
-        else:
+        elif is_name(token.text):
             self._steps.append(Step("name", token.text))
+        else:
+            raise FormulaError(
+                f"{token.text[:40]!r} is no name; give 1 to {LONGEST_NAME} printable characters"
+            )
 
     def _call(self, function: str) -> None:
         if function not in OF_ONE + OF_MANY:
@@ -163,14 +169,19 @@ class _Parser:
                 f"{function[:40]} is not a function. The functions are {', '.join(sorted(OF_ONE + OF_MANY))}."
                 " A name with brackets in it goes in braces, as in {v(out)}"
             )
-        count = 0
-        while not count or self.take(","):
+        self._nested(self._sum)
+        count = 1
+        while self.take(","):  # two at a time, so that the stack holds few series however many are listed
             self._nested(self._sum)
+            self._steps.append(Step("apply", "+" if function in ("sum", "mean") else function, 2))
             count += 1
         self._close()
-        if function in OF_ONE and count > 1:
+        if count == 1:
+            self._steps.append(Step("apply", function, 1))
+        elif function in OF_ONE:
             raise FormulaError(f"{function} takes one argument, not {count}")
-        self._steps.append(Step("apply", function, count))
+        elif function == "mean":
+            self._steps += [Step("number", str(count)), Step("apply", "/", 2)]
 
     def _close(self) -> None:
         if not self.take(")"):

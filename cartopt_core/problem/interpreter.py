@@ -5,7 +5,6 @@ points, so that one call serves many.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -44,7 +43,7 @@ def compute(formula: Formula, values: Mapping[str, Array]) -> Array:
 
 def linear_form(formula: Formula, names: Sequence[str]) -> Array | None:
     """The constant term and then each name's factor, or None if the formula is not linear."""
-    units = dict(zip(names, np.eye(len(names) + 1)[1:], strict=True))
+    units = {name: np.eye(1, len(names) + 1, names.index(name) + 1)[0] for name in formula.names}
     one = np.eye(1, len(names) + 1)[0]
 
     def apply(operator: str, forms: list[Array]) -> Array:
@@ -80,12 +79,9 @@ def _run(
 
 
 def _apply(operator: str, arguments: list[Array]) -> Array:
-    """`min`, `max`, `sum` and `mean` go along one series, or across several arguments element by element."""
+    """With one argument, `min`, `max`, `sum` and `mean` go along its series."""
     function = _OPERATORS[operator]
-    if operator not in OF_MANY:
+    if operator not in OF_MANY or len(arguments) > 1:
         return np.asarray(function(*arguments))
-    if len(arguments) == 1:
-        result, count = function.reduce(arguments[0], axis=-1, keepdims=True), arguments[0].shape[-1]
-    else:
-        result, count = reduce(function, arguments), len(arguments)
-    return np.asarray(result / count if operator == "mean" else result)
+    result = function.reduce(arguments[0], axis=-1, keepdims=True)
+    return np.asarray(result / arguments[0].shape[-1] if operator == "mean" else result)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cartopt_core.problem.parameters import LONGEST_NAME, has_control_character
+from cartopt_core.problem.names import LONGEST_NAME, is_name
 
 MOST_NAMES = 1000
 MOST_NUMBERS = 100_000
@@ -44,7 +44,7 @@ def size_of(outputs: Outputs) -> int:
 
 
 def _name(name: Any) -> str:
-    if not isinstance(name, str) or not 1 <= len(name) <= LONGEST_NAME or has_control_character(name):
+    if not isinstance(name, str) or not is_name(name):
         raise ResultError(f"outputs: {name!r:.40} is no name; give 1 to {LONGEST_NAME} printable characters")
     return str(name)
 

@@ -5,17 +5,18 @@ meets them is taken, and that is repeated (Gauss-Newton). The step is a least-di
 by non-negative least squares (Lawson and Hanson, Solving Least Squares Problems, chapter 23). If rounding the
 integers then breaks a requirement, the nearest whole point comes from a mixed-integer linear program.
 
-All this is in positions along the parameters' axes, as `parameters.py` defines them.
+All this is in positions along the parameters' axes, as `parameters/base.py` defines them.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cartopt_core.problem.points import Array
+from cartopt_core.problem.points import Array, key
 from cartopt_core.problem.requirements import KnownRequirement
 
 Mask = NDArray[np.bool_]
@@ -29,7 +30,12 @@ BISECTIONS = 40
 MARGINS = (1e-3, 1e-9, 0.0)
 STRICT_MARGIN = 1e-4  # of a step, for a strict inequality in the integer program
 DIFFERENCE = 1e-7  # relative, for derivatives
-TRIES = 200  # random points from which a first allowed one is sought
+WHOLE_DIFFERENCE = 1e-3  # of an integer's step, at least
+TRIES = (3, 200)  # the fewest and the most random points from which a first allowed one is sought,
+MOST_COST = 50_000  # and their number times the cost of the requirements
+GUESSES = 50  # for each try: random points that are only tested, where projections find nothing
+MOST_PAIRS = 100  # of moves, among a point's neighbours
+REMEMBERED = 2000  # projections. The search asks for most of them twice
 ENOUGH = 24  # allowed points, whose mean is near the region's middle
 
 
@@ -51,40 +57,82 @@ class Region:
     most: Array
     integer: Mask
     movable: Mask
+    _nearest: dict[bytes, Array | None] = field(default_factory=dict, init=False, compare=False, repr=False)
 
-    def holds(self, positions: Array) -> Mask:
+    def holds(self, positions: Array, closely: bool = False) -> Mask:
         X = self.coordinates(positions)
-        return np.asarray(np.all([requirement.holds(X) for requirement in self.requirements], axis=0))
+        return np.asarray(np.all([each.holds(X, closely) for each in self.requirements], axis=0))
 
     def moved_inside(self, positions: Array, inside: Array) -> Array:
         """For each row an allowed position near it. `inside` is one that is known to be allowed."""
-        positions = positions.copy()
-        for row in np.flatnonzero(~self.holds(positions)):
-            nearest = self.nearest(positions[row])
-            positions[row] = self._last_allowed(inside, positions[row]) if nearest is None else nearest
+        positions, lost = positions.copy(), []
+        for row in np.flatnonzero(~self.holds(positions, closely=True)):
+            if (nearest := self.nearest(positions[row])) is None:
+                lost.append(row)
+            else:
+                positions[row] = nearest
+        if lost:
+            positions[lost] = self._last_allowed(inside, positions[lost])
         return positions
 
-    def first_allowed(self, start: Array, is_given: bool) -> Array | None:
-        """The start if it is allowed. Otherwise the nearest point to a given one, or the region's middle."""
-        if self._allows(start):
-            return start
-        if is_given and (nearest := self.nearest(start)) is not None:
-            return nearest
-        rng, scales, found = np.random.default_rng(0), self.scales(start), []
-        for attempt in range(TRIES):
-            reach = scales * 10.0 ** (0 if attempt % 2 == 0 else rng.uniform(-6, 6))
-            low, high = np.maximum(start - reach, self.least), np.minimum(start + reach, self.most)
-            if (nearest := self.nearest(self._rounded(rng.uniform(low, high)))) is not None:
+    def neighbours(self, position: Array, moves: Array) -> Array:
+        """Where these moves lead. If one breaks a requirement, other variables make up for it."""
+        is_allowed = self.holds(position + moves)
+        found, broken = list(position + moves[is_allowed]), moves[~is_allowed]
+        for move in broken:
+            if (nearest := self._holding(move != 0).nearest(position + move)) is not None:
                 found.append(nearest)
-            if len(found) == ENOUGH:
-                break
-        if not found:
+        first, second = np.nonzero(np.abs(broken) @ np.abs(moves).T == 0)  # moves of different variables
+        stride = len(first) // MOST_PAIRS**2 + 1
+        pairs = np.unique(position + broken[first[::stride]] + moves[second[::stride]], axis=0)
+        pairs = pairs[self.holds(pairs)] if len(pairs) else pairs
+        return np.vstack([*found, pairs[:: len(pairs) // MOST_PAIRS + 1]])
+
+    def first_allowed(self, start: Array, given: Mask) -> Array | None:
+        """The start if it is allowed. Otherwise the region's middle, with the given values if they can stay.
+
+        If all were given, it is the nearest allowed point.
+        """
+        if self._allows(start) or given[self.movable].all():
+            found = self.nearest(start)
+        else:
+            found = self._holding(given)._middle(start) if given[self.movable].any() else None
+        return self._middle(start) if found is None else found
+
+    def nearest(self, position: Array) -> Array | None:
+        """An allowed position near this one, if the projections find any."""
+        with suppress(KeyError):
+            return self._nearest[key(position)]
+        if len(self._nearest) >= REMEMBERED:
+            self._nearest.clear()
+        self._nearest[key(position)] = found = self._find_nearest(position.copy())
+        return found
+
+    def _holding(self, held: Mask) -> "Region":
+        return replace(self, movable=self.movable & ~held)
+
+    def _middle(self, start: Array) -> Array | None:
+        cost = sum(requirement.cost for requirement in self.requirements) + len(start) ** 2 // 10
+        tries, found = int(np.clip(MOST_COST // cost, *TRIES)), []
+        guesses = self._scattered(start, GUESSES * tries)
+        for guess in guesses[:tries]:
+            if len(found) < ENOUGH and (nearest := self.nearest(guess)) is not None:
+                found.append(nearest)
+        if not (found := found or list(guesses[self.holds(guesses)])):
             return None
         middle = self.nearest(self._rounded(np.where(self.movable, np.mean(found, axis=0), start)))
         return found[0] if middle is None else middle
 
-    def nearest(self, position: Array) -> Array | None:
-        """An allowed position near this one, if the projections find any."""
+    def _scattered(self, start: Array, count: int) -> Array:
+        """Every other one is in the start box. The rest are in much smaller and much larger boxes."""
+        rng = np.random.default_rng(0)
+        powers = rng.uniform(-6, 6, count) * (np.arange(count) % 2)
+        with np.errstate(over="ignore"):
+            reach = self.movable * self.scales(start) * 10 ** powers[:, None]
+        low, high = np.maximum(start - reach, self.least), np.minimum(start + reach, self.most)
+        return self._rounded(rng.uniform(low, high))
+
+    def _find_nearest(self, position: Array) -> Array | None:
         with np.errstate(all="ignore"):
             relaxed = self._projected(position, self.movable)
             if relaxed is None or not (self.integer & self.movable).any():
@@ -98,27 +146,28 @@ class Region:
                 whole = self._rounded(whole + step)
         return whole if self._allows(whole) else None
 
-    def _allows(self, position: Array) -> bool:
-        return bool(self.holds(position[None])[0])
+    def _allows(self, position: Array, closely: bool = False) -> bool:
+        return bool(self.holds(position[None], closely)[0])
 
     def _rounded(self, positions: Array) -> Array:
         return np.where(self.integer, positions.round(), positions).clip(self.least, self.most)
 
     def _last_allowed(self, inside: Array, outside: Array) -> Array:
         """By bisection. This needs no derivatives, so it serves where a formula is flat or not defined."""
-        near, far, found = 0.0, 1.0, inside
-        for _ in range(BISECTIONS):
-            share = (near + far) / 2
-            trial = self._rounded(np.where(self.movable, inside + share * (outside - inside), outside))
-            near, far, found = (share, far, trial) if self._allows(trial) else (near, share, found)
+        found, reached = np.tile(inside, (len(outside), 1)), np.zeros((len(outside), 1))
+        for halvings in range(1, BISECTIONS + 1):
+            shares = reached + 0.5**halvings
+            trials = self._rounded(np.where(self.movable, inside + shares * (outside - inside), outside))
+            allowed = self.holds(trials, closely=True)
+            found[allowed], reached[allowed] = trials[allowed], shares[allowed]
         return found
 
     def _projected(self, position: Array, free: Mask) -> Array | None:
         for _ in range(PROJECTIONS):
-            if self._allows(position):
+            if self._allows(position, closely=True):
                 return position
             if not free.any() or (model := self._linearized(position, free)) is None:
-                return None
+                break
             scales = self.scales(position)[free]
             lower, upper = ((end - position)[free] / scales for end in (self.least, self.most))
             rounding = 4 * np.abs(model.slopes) @ (np.spacing(np.abs(position[free])) / scales)
@@ -128,27 +177,30 @@ class Region:
                 step = _shortest_step(model._replace(excess=model.excess + inset), lower, upper)
                 if step is not None:
                     break
-            else:
-                return None
+            if step is None or not np.isfinite(step).all():
+                break
+            moved = position[free] + scales * step
+            moved[np.abs(moved) < DIFFERENCE * np.abs(position[free])] = 0  # the rest is the step's error
             position = position.copy()
-            position[free] = (position[free] + scales * step).clip(self.least[free], self.most[free])
-        return None
+            position[free] = moved.clip(self.least[free], self.most[free])
+        return position if self._allows(position) else None
 
     def _linearized(self, position: Array, free: Mask) -> _Linearized | None:
         """By differences towards the inside of the box. None if a condition is broken and has no slope."""
         scales = self.scales(position)
         sizes = DIFFERENCE * np.maximum(np.abs(position), np.minimum(scales, 1) * 1e-2)
+        sizes = np.minimum(np.maximum(sizes, WHOLE_DIFFERENCE * self.integer), (self.most - self.least) / 2)
         sizes = np.where(position + sizes > self.most, -sizes, sizes)
         X = self.coordinates(np.vstack([position, position + np.diag(sizes)[free]]))
-        parts = [requirement.excesses(X) for requirement in self.requirements]
-        counts, values = [part.shape[1] for part in parts], np.hstack(parts)
-        slopes = ((values[1:] - values[0]) * (scales / sizes)[free, None]).T
+        values, changes = zip(*(each.differences(X) for each in self.requirements), strict=True)
+        counts, excess = list(map(len, values)), np.concatenate(values)
+        slopes = (np.hstack(changes) * (scales / sizes)[free, None]).T
         lengths = np.sqrt((slopes * slopes).sum(axis=1))
-        usable = np.isfinite(lengths) & (lengths > 0)
+        usable = np.isfinite(excess) & np.isfinite(lengths) & (lengths > 0)
         if not usable.any():
             return None
         return _Linearized(
-            values[0, usable] / lengths[usable],
+            excess[usable] / lengths[usable],
             slopes[usable] / lengths[usable, None],
             np.repeat([requirement.is_equality for requirement in self.requirements], counts)[usable],
             np.repeat([requirement.is_strict for requirement in self.requirements], counts)[usable],

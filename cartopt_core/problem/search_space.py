@@ -95,7 +95,7 @@ class SearchSpace:
         region = Region(
             space.known, space.coordinates, box._lengths, box._least, box._most, box.integer, movable
         )
-        start = region.first_allowed(box.x0, is_given=all(axis.start is not None for axis in axes))
+        start = region.first_allowed(box.x0, given=np.array([axis.start is not None for axis in axes]))
         if start is None:
             box.has_allowed_start = False
             return box
@@ -166,8 +166,11 @@ class SearchSpace:
             for position in range(int(self._most[j]) + 1)
             if position != x[j]
         ]
-        X = np.vstack([x - moves, x + moves, *others])
-        return self.allowed(X[((self._least <= X) & (self._most >= X)).all(axis=1)])
+        X = np.vstack([x - moves, x + moves])
+        X = X[((self._least <= X) & (self._most >= X)).all(axis=1)]
+        if self.region and len(X):
+            X = self.region.neighbours(x, X - x)
+        return self.allowed(np.vstack([X, *others]))
 
     def ran_away(self, x: Array) -> bool:
         """Whether a variable has gone absurdly far, or to the end of the floats, where it has no bound."""

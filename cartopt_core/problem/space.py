@@ -35,7 +35,10 @@ class Space:
     def contains(self, X: Array) -> Mask:
         inside = self._within_limits(X, self.known)
         with np.errstate(invalid="ignore"):
-            whole = self.positions(X)[:, self.integer]
+            positions = self.positions(X)
+            if self.has_counted:  # a position has fewer digits than a coordinate may have
+                inside &= (self.coordinates(positions) == X).all(axis=1)
+        whole = positions[:, self.integer]
         return np.asarray(inside & (np.isfinite(whole) & (whole == whole.round())).all(axis=1))
 
     def encloses(self, X: Array) -> Mask:

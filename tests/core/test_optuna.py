@@ -1,8 +1,10 @@
+import gzip
 import logging.handlers
 import math
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import optuna
 import pytest
@@ -103,7 +105,35 @@ def test_an_existing_study_switches_and_its_trials_count():
     assert sorted(trial.value for trial in found.trials[300:])[30] < 2  # a random trial's median is 5
 
 
-def test_categorical_and_conditional_parameters_fall_back():
+def test_categorical_parameters_are_searched_however_they_are_listed(method, fallback):
+    def run(order):
+        def objective(trial):
+            kind = trial.suggest_categorical("kind", ["adam", None, 2, False, 0.5, math.nan][::order])
+            return bowl(trial, "a") + (kind is not None) + (trial.suggest_categorical("on", [True, False]))
+
+        found = study(method=method, independent_sampler=fallback)
+        found.enqueue_trial({"kind": 2, "a": 0, "on": True})
+        found.optimize(objective, n_trials=120)
+        return found
+
+    found = run(1)
+    assert found.best_params == {"kind": None, "a": pytest.approx(1.3, abs=0.2), "on": False}
+    assert fallback.calls == 0 and repeats(found.trials) == 0
+    assert [trial.value for trial in run(-1).trials] == [trial.value for trial in found.trials]
+
+
+def test_equal_choices_count_as_one_and_a_choice_can_be_fixed(fallback):
+    found = study(independent_sampler=fallback)
+    for _ in range(12):
+        found.enqueue_trial({"kind": None})
+    for _ in range(12):
+        trial = found.ask()
+        trial.suggest_categorical("kind", ["a", None])
+        found.tell(trial, trial.suggest_categorical("k", [True, *range(12)]))
+    assert sorted(trial.value for trial in found.trials) == list(range(12))
+
+
+def test_conditional_parameters_fall_back():
     def objective(trial):
         extra = trial.suggest_categorical("kind", ["plain", "extra"]) == "extra"
         return kinks(trial) + (1 + trial.suggest_float("more", 0, 1) if extra else 0)
@@ -144,14 +174,15 @@ def test_a_seed_repeats_and_survives_pickling():
     assert [trial.params for trial in whole.trials] == [trial.params for trial in halves.trials]
 
 
-def test_a_sampler_in_the_first_release_s_pickled_form_goes_on(fallback):
-    sampler = CartoptSampler.__new__(CartoptSampler)
-    search = pickle.loads(b"ccartopt_core.optuna\n_Search\n)R.")
-    settings = {"method": "adaptive", "batch_size": 20, "seed": 1}
-    sampler.__setstate__({"_settings": settings, "_fallback": fallback, "_search": search})
-    found = optuna.create_study(sampler=sampler)
-    found.optimize(bowl, n_trials=60)
-    assert found.best_value < 1e-3 and fallback.calls == 3
+def test_studies_that_the_first_release_pickled_go_on():
+    """A list with a study for each method: 60 trials of `bowl`, with a RandomSampler as the fallback."""
+    for found in pickle.loads(
+        gzip.decompress((Path(__file__).parent / "optuna-0.1.0.pickle.gz").read_bytes())
+    ):
+        before = [trial.value for trial in found.trials]
+        found.optimize(bowl, n_trials=30)
+        assert len(before) == 60 and repeats(found.trials) == 0
+        assert sorted(trial.value for trial in found.trials[60:])[10] < sorted(before)[30]
 
 
 def test_what_it_cannot_do_is_refused():
@@ -224,7 +255,7 @@ def test_a_changed_step(fallback):
 def test_the_log_says_once_what_is_left_to_the_fallback(log):
     def objective(trial):
         x = trial.suggest_float("x", 1, 2)
-        trial.suggest_categorical("kind", "ab")
+        trial.suggest_categorical("kind", range(1001))
         trial.suggest_float("up to x", 0, x)
         trial.suggest_float("vast", 0, 1e305)
         if trial.number % 2:
@@ -238,7 +269,7 @@ def test_the_log_says_once_what_is_left_to_the_fallback(log):
     found.optimize(objective, n_trials=100)
     messages = [record.getMessage() for record in log]
     for name, reason in [
-        ("kind", "categorical"),
+        ("kind", "choices"),
         ("up to x", "differs"),
         ("vast", "limits"),
         ("odd", "some"),
