@@ -1,57 +1,94 @@
-"""SciPy's constraints, in any of their forms, as one function whose values must be at most 0."""
+"""SciPy's constraints, in any of their forms.
+
+Equalities and those with `keep_feasible` become known requirements. The others are evaluated with the
+objective. One constraint may have values of all three kinds.
+"""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
 from cartopt_core.problem.fields import SettingsError
 from cartopt_core.problem.points import Array
+from cartopt_core.problem.requirements import KnownRequirement
 
-Excess = Callable[[Array], Array]
+EQUALITY_TOLERANCE = 1e-6
 
-
-def excess_function(constraints: Any) -> Excess | None:
-    """None if there are no constraints."""
-    if constraints is None:
-        return None
-    several = isinstance(constraints, Iterable) and not isinstance(constraints, dict)
-    parts = [_excess(f"constraints[{i}]", c) for i, c in enumerate(constraints if several else [constraints])]
-    return (lambda x: np.concatenate([part(x.copy()) for part in parts])) if parts else None
+Kind = Literal["equality", "keep_feasible", "ordinary"]
 
 
-def _excess(field: str, constraint: Any) -> Excess:
-    low, high = _limits(field, constraint)
-    if np.any(np.equal(low, high)):
-        raise SettingsError(
-            f"{field}: an equality is not supported; solve it for one variable, "
-            "or give an inequality with some room"
-        )
-    if np.any(getattr(constraint, "keep_feasible", False)):
-        raise SettingsError(
-            f"{field}.keep_feasible: is not supported, as the objective is also called where a constraint "
-            "is violated; leave it out, and have the objective return NaN there"
-        )
+class Constraint:
+    """`low <= function(x) <= high`, value by value."""
 
-    def excess(x: Array) -> Array:
-        if isinstance(constraint, dict):
-            values = np.ravel(constraint["fun"](x, *constraint.get("args", ())))
+    def __init__(self, field: str, given: Any) -> None:
+        self.field, self._given = field, given
+        low, high = _limits(field, given)
+        self._low, self._high = np.ravel(low).astype(float), np.ravel(high).astype(float)
+        is_kept = np.ravel(getattr(given, "keep_feasible", False)).astype(bool)
+        is_equal = (self._low == self._high) & np.isfinite(self._low)
+        self._kinds = np.where(is_equal, "equality", np.where(is_kept, "keep_feasible", "ordinary"))
+
+    def has(self, kind: Kind) -> bool:
+        return kind in self._kinds
+
+    def excesses(self, x: Array, kind: Kind) -> Array:
+        """Of the values of this kind: at most 0 where they hold, or 0 for an equality."""
+        values = self._values(x.copy())
+        try:
+            values, low, high, kinds = np.broadcast_arrays(values, self._low, self._high, self._kinds)
+        except ValueError:
+            raise SettingsError(
+                f"{self.field}: gives {len(values)} values, and has limits for {len(self._kinds)}"
+            ) from None
+        below = (kinds == kind) & np.isfinite(low) & (kind != "equality")
+        above = (kinds == kind) & np.isfinite(high)
+        return np.concatenate([low[below] - values[below], values[above] - high[above]])
+
+    def _values(self, x: Array) -> Array:
+        given = self._given
+        if isinstance(given, dict):
+            values = given["fun"](x, *given.get("args", ()))
         else:
-            values = np.ravel(constraint.A @ x if hasattr(constraint, "A") else constraint.fun(x))
-        values, lows, highs = np.broadcast_arrays(values, low, high)
-        below, above = np.isfinite(lows), np.isfinite(highs)
-        return np.concatenate([lows[below] - values[below], values[above] - highs[above]])
+            values = given.A @ x if hasattr(given, "A") else given.fun(x)
+        return np.ravel(values).astype(float)
 
-    return excess
+
+class ConstraintsOfKind(KnownRequirement):
+    """The values of one kind, from all of a call's constraints."""
+
+    def __init__(self, constraints: Sequence[Constraint], kind: Kind) -> None:
+        self.constraints = [constraint for constraint in constraints if constraint.has(kind)]
+        self.text = ", ".join(constraint.field for constraint in self.constraints)
+        self.is_equality = kind == "equality"
+        self._kind = kind
+
+    def excesses_at(self, x: Array) -> Array:
+        return np.concatenate([[], *(each.excesses(x, self._kind) for each in self.constraints)])
+
+    def excesses(self, X: Array) -> Array:
+        return np.array([self.excesses_at(x) for x in X], ndmin=2)[: len(X)]
+
+    def tolerances(self, X: Array, share: float) -> float:
+        return share * EQUALITY_TOLERANCE
+
+
+def read_constraints(given: Any) -> tuple[ConstraintsOfKind, list[ConstraintsOfKind]]:
+    """The ordinary constraints, and the known requirements."""
+    several = isinstance(given, Iterable) and not isinstance(given, dict)
+    listed = [] if given is None else given if several else [given]
+    constraints = [Constraint(f"constraints[{i}]", each) for i, each in enumerate(listed)]
+    known = [ConstraintsOfKind(constraints, "keep_feasible"), ConstraintsOfKind(constraints, "equality")]
+    return ConstraintsOfKind(constraints, "ordinary"), [each for each in known if each.constraints]
 
 
 def _limits(field: str, constraint: Any) -> tuple[Any, Any]:
-    if hasattr(constraint, "lb"):
+    if hasattr(constraint, "lb") and (hasattr(constraint, "A") or hasattr(constraint, "fun")):
         return constraint.lb, constraint.ub
     if not isinstance(constraint, dict):
         raise SettingsError(f"{field}: must be a dict, a LinearConstraint or a NonlinearConstraint")
     kind = str(constraint.get("type")).lower()
     if kind not in ("ineq", "eq") or not callable(constraint.get("fun")):
-        raise SettingsError(f"{field}: must have the type 'ineq', and a function as 'fun'")
+        raise SettingsError(f"{field}: must have the type 'ineq' or 'eq', and a function as 'fun'")
     return 0, math.inf if kind == "ineq" else 0

@@ -159,7 +159,7 @@ class Engine:
         table = search.take_in(results, recall)
         if search.rank < before and search.has_diverged:
             self._stop = stop_reasons.DIVERGED
-        elif self._stop and search.gained_since(before):
+        elif self._stop and search.rank < before and len(search.space.free) and search.gained_since(before):
             self.resume()
         if len(table) and not isinstance(self._phase, Survey):
             search.accuracy.learn(table, search.space.radius)

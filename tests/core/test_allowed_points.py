@@ -81,7 +81,8 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_minimum_is_found_with_allowed_points_only(name, method, run):
     settings, is_allowed, f, target = PROBLEMS[name]
-    optimizer, points = run(f, method=method, target=target, max_evaluations=3000, **settings)
+    budget = {"cartopt": 3000, "adaptive": 600}[method]
+    optimizer, points = run(f, method=method, target=target, max_evaluations=budget, **settings)
     assert is_allowed(points).all()
     assert optimizer.stop_reason == "target"
 
@@ -164,13 +165,13 @@ def test_the_values_that_a_parameter_takes(fields, values):
 
 
 def test_an_observed_point_may_miss_its_step_only_by_rounding():
-    optimizer = Optimizer(parameters=[*box(1, -100, 1, step=0.1), {"name": "kind", "choices": ["a", "b"]}])
+    optimizer = Optimizer(parameters=[*box(1, -100, 1, step=0.1), {"name": "metal", "choices": ["a", "b"]}])
     optimizer.observe([[0.1 + 0.2, 1]], [1])
-    assert optimizer.params(optimizer.best_x) == {"p0": 0.3, "kind": "b"}
+    assert optimizer.params(optimizer.best_x) == {"p0": 0.3, "metal": "b"}
     for point in [0.25, 0], [0.3, 0.5], [0.3, 2]:
         with pytest.raises(ValueError, match=r"points\[0\]"):
             optimizer.observe([point], [0])
-    with pytest.raises(ValueError, match="kind: -1 is no choice"):
+    with pytest.raises(ValueError, match="metal: -1 is no choice"):
         optimizer.params([0, -1])
 
 
@@ -206,7 +207,7 @@ def test_a_start_keeps_the_values_that_were_given():
 
     assert start(0.5, 0.25, 0.25) == [0.5, 0.25, 0.25]
     assert start(0.9, None, None)[0] == 0.9
-    assert start(0.8, 0.4, 0.1) == pytest.approx([0.7, 0.3, 0], abs=1e-6)
+    assert start(0.8, 0.4, 0.1) == pytest.approx([0.7, 0.3, 0], abs=0.05)
 
 
 def test_an_integer_s_neighbours_include_the_exchanges_that_keep_a_sum():

@@ -99,7 +99,7 @@ def test_a_wrong_formula_is_explained(text, message):
         ("1 < 2", "names no output"),
         ("mass == 1", "== is for linear"),
         ("p0 * p1 == 1", "== is for linear"),
-        ("kind < 1", "are texts"),
+        ("metal < 1", "are texts"),
         (["<".join(["m"] * 1000)] * 2, "comparisons"),
         (["+".join(["p0"] * 600) + " < 1"] * 100, "too long"),
     ],
@@ -107,7 +107,7 @@ def test_a_wrong_formula_is_explained(text, message):
 )
 def test_a_wrong_requirement_is_refused_at_once(require, message):
     with pytest.raises(SettingsError, match=rf"^require.*{message}"):
-        Optimizer(parameters=[*box(2), {"name": "kind", "choices": ["a", "b"]}], require=require)
+        Optimizer(parameters=[*box(2), {"name": "metal", "choices": ["a", "b"]}], require=require)
 
 
 @pytest.mark.parametrize(
