@@ -2,7 +2,8 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from cartopt_core.library.constraint_groups import group_count, grouped
 from cartopt_core.library.optimizer import Optimizer
-from cartopt_core.library.scipy_constraints import excess_function
+from cartopt_core.library.scipy_constraints import read_constraints
 from cartopt_core.library.scipy_options import translate
-from cartopt_core.problem.points import Array
+from cartopt_core.library.scipy_result import write_result
+from cartopt_core.problem.fields import SettingsError
+from cartopt_core.problem.points import Array, key
+from cartopt_core.problem.requirements import KnownRequirement
 from cartopt_core.problem.settings import Settings
-from cartopt_core.study.results import worst
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -38,6 +41,7 @@ def minimize(
 ) -> "OptimizeResult[Any]":
     """Minimize `fun(x, *args)` from `x0`, or over `parameters`. Also a `method=` for SciPy's `minimize`.
 
+    `fun` returns a number, or a dict of named outputs. With `noise`, it may take the keyword `seed`.
     `bounds`, `constraints` and `callback` are as in SciPy. `constraints` may instead be a count, and `fun`
     then returns `(value, constraint values)`. The other keywords are a study's search settings, or the
     options of SciPy's derivative-free methods.
@@ -45,23 +49,37 @@ def minimize(
     args = args if isinstance(args, tuple) else (args,)
     call = translate(x0, bounds, settings)
     counted = np.isscalar(constraints)
-    checked = Settings.from_dict({"constraints": constraints if counted else 0, **call.settings})
+    ordinary, known = read_constraints(None if counted else constraints)
+    checked = _checked({"constraints": constraints if counted else 0, **call.settings}, known)
     start = checked.space.coordinates(checked.search_space.x0)
-    excess = None if counted else excess_function(constraints)
-    count = group_count(len(excess(start))) if excess else checked.constraints
+    count = checked.constraints if counted else group_count(len(ordinary.excesses_at(start)))
     optimizer = Optimizer(**checked.to_dict() | {"constraints": count})
-    excesses: dict[tuple[float, ...], Array] = {}  # at the best point, and at the points of this batch
+    takes_seed = checked.noise and "seed" in _parameter_names(fun)
+    excesses: dict[bytes, Array] = {}  # at the best point, and at the points of this batch
 
-    def evaluate(x: Array) -> Any:
-        value = fun(x.copy(), *args)
-        if not excess:
+    def evaluate(x: Array, seed: int) -> Any:
+        value = fun(x.copy(), *args, seed=seed) if takes_seed else fun(x.copy(), *args)
+        if not ordinary.constraints:
             return value
-        excesses[tuple(x)] = excess(x)
-        return value, grouped(excesses[tuple(x)] - call.constraint_tolerance)
+        excesses[key(x)] = ordinary.excesses_at(x)
+        return value, grouped(excesses[key(x)] - call.constraint_tolerance)
+
+    def constraints_at_best(x: Array) -> Array:
+        values = np.array(optimizer.best_constraints, float)
+        if ordinary.constraints:  # as they were before they were grouped
+            values = np.concatenate([excesses[key(x)], values[count:]])
+        rest = [np.abs(each.excesses_at(x)) if each.is_equality else each.excesses_at(x) for each in known]
+        return np.concatenate([values, *rest])
+
+    def result_so_far() -> "OptimizeResult[Any]":
+        return write_result(optimizer, checked, batches, constraints_at_best, "parameters" in settings)
 
     interruption, batches, path = None, 0, [start.copy()]
     while not optimizer.stop_reason and not interruption:
-        optimizer.tell([evaluate(x) for x in optimizer.ask()])
+        points = optimizer.ask()
+        optimizer.tell(
+            [evaluate(x, seed) for x, seed in zip(points, optimizer.seeds or repeat(0), strict=False)]
+        )
         batches += 1
         if batches >= call.max_iterations:
             interruption = f"The limit of {batches} iterations was reached."
@@ -69,14 +87,12 @@ def minimize(
             excesses = {}
             continue
         path.append(best)
-        excesses = {tuple(best): excesses[tuple(best)]} if excess else {}
-        if callback and _asks_to_stop(callback, _result(optimizer, batches, excesses)):
+        excesses = {key(best): excesses[key(best)] if key(best) in excesses else ordinary.excesses_at(best)}
+        if callback and _asks_to_stop(callback, result_so_far()):
             interruption = "The callback raised StopIteration."
 
     reason = optimizer.stop_reason or "stopped"
-    result = _result(optimizer, batches, excesses)
-    if optimizer.best_x is None:
-        result.update(x=np.full(len(optimizer.names), np.nan), fun=worst(checked.direction))
+    result = result_so_far()
     result.update(
         success=reason in ("converged", "target"),
         status=STATUSES.index(reason),
@@ -90,19 +106,14 @@ def minimize(
     return result
 
 
-def _result(optimizer: Optimizer, batches: int, excesses: dict[Any, Array]) -> "OptimizeResult[Any]":
-    from scipy.optimize import OptimizeResult  # slow to import
-
-    result: OptimizeResult[Any] = OptimizeResult()
-    result.update(x=optimizer.best_x, fun=optimizer.best_value)
-    result.update(nfev=optimizer.evaluations, nit=batches, seed=optimizer.seed)
-    if optimizer.best_x is not None:
-        constraints = np.array(excesses.get(tuple(optimizer.best_x), optimizer.best_constraints), float)
-        constraints[np.isnan(constraints)] = np.inf
-        result.update(maxcv=float(constraints.max(initial=0)))
-        if len(constraints):
-            result.update(constraints=constraints)
-    return result
+def _checked(settings: dict[str, Any], known: Sequence[KnownRequirement]) -> Settings:
+    if not known:
+        return Settings.from_dict(settings)
+    own = Settings.from_dict(settings).require
+    try:
+        return Settings.from_dict(settings | {"require": [*own, *known]})
+    except SettingsError as error:
+        raise SettingsError(str(error).replace("require:", "constraints:", 1)) from None
 
 
 def _asks_to_stop(callback: Callable[..., Any], result: "OptimizeResult[Any]") -> bool:

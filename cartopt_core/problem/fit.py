@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from cartopt_core.problem import fields
 from cartopt_core.problem.fields import FINITE, POSITIVE, FieldType, SettingsError, described, one_of
+from cartopt_core.problem.names import is_name
 from cartopt_core.problem.outputs import MOST_NAMES, MOST_NUMBERS, GoalUndefined, ResultError
-from cartopt_core.problem.parameters import LONGEST_NAME, has_control_character
 from cartopt_core.problem.points import Array
 
 COVERAGE_TOLERANCE = 1e-6  # of the range of the simulator's `along`, whose last value may be rounded
@@ -34,7 +34,7 @@ def _series_by_name(number: FieldType) -> FieldType:
 
 
 def _name(where: str, name: Any) -> str:
-    if not isinstance(name, str) or not 1 <= len(name) <= LONGEST_NAME or has_control_character(name):
+    if not isinstance(name, str) or not is_name(name):
         raise SettingsError(f"{where}: {fields.shown(name)} is not the name of an output")
     return name
 

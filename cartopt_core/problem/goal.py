@@ -19,6 +19,8 @@ from cartopt_core.problem.requirements import KnownComparison, KnownRequirement
 # A step of a formula costs about as much as its series' length, plus this.
 STEP_COST = 200
 MOST_COST = 200_000_000  # about a second
+MOST_COMPARISONS = 1000  # in all the requirements: a chain holds several
+MOST_KNOWN_COST = 20_000  # of the known requirements, which are computed many times for each point
 
 T = TypeVar("T")
 
@@ -100,6 +102,13 @@ class Goal:
             self.known.append(known)
         else:
             self.limits.append(comparison)
+        if len(self.known) + len(self.limits) > MOST_COMPARISONS:
+            raise SettingsError(f"{field}: the requirements may have {MOST_COMPARISONS:,} comparisons in all")
+        if known and sum(each.cost for each in self.known) > MOST_KNOWN_COST:
+            raise SettingsError(
+                f"{field}: together, the requirements between parameters are too long; shorten them,"
+                " or have the simulator report their values as outputs"
+            )
 
     def _check_names(self, field: str, formula: Formula) -> None:
         if not formula.names:

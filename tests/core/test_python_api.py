@@ -25,6 +25,7 @@ def test_the_public_names():
             "stop_reason",
             "stop_message",
         ),
+        *("params", "best_outputs", "best_interval", "seeds", "uncertainty", "front", "minima", "advice"),
     }
     assert (
         " ".join(inspect.signature(minimize).parameters) == "fun x0 args bounds constraints callback settings"
@@ -153,6 +154,72 @@ def test_scipy_s_constraints(constraints):
     assert 2 <= result.x[0] < 2.001 and result.maxcv == 0
 
 
+@pytest.mark.parametrize(
+    ("constraints", "miss", "answer"),
+    [
+        ({"type": "eq", "fun": lambda x, s: x.sum() - s, "args": (1,)}, lambda x: x.sum() - 1, [0, 1]),
+        (optimize.LinearConstraint([1, -1], 3, 3), lambda x: x[0] - x[1] - 3, [3, 0]),
+        (optimize.NonlinearConstraint(lambda x: x @ x, 1.25, 1.25), lambda x: x @ x - 1.25, [0.5, 1]),
+    ],
+)
+def test_equalities_hold_at_every_point(method, constraints, miss, answer):
+    def f(x):
+        assert abs(miss(x)) <= 1e-6
+        return ((x - [1, 2]) ** 2).sum()
+
+    options = {"seed": 1, "maxfev": 200, "method": method}
+    result = optimize.minimize(f, [0, 0], method=minimize, constraints=constraints, options=options)
+    assert result.x == pytest.approx(answer, abs=0.02) and result.maxcv <= 1e-6
+
+
+def test_the_objective_is_not_called_where_a_constraint_is_to_be_kept(method):
+    def f(x):
+        return (x[0] - 1) ** 2 + (x[1] - 3) ** 2 - math.log(x[1] - x[0] - 0.009)
+
+    order = optimize.LinearConstraint([[-1, 1]], 0.01, math.inf, keep_feasible=True)
+    result = minimize(f, [1, 2], bounds=[(0, 5)] * 2, constraints=order, seed=1, maxfev=300, method=method)
+    assert result.x == pytest.approx([0.79, 3.21], abs=0.02)
+
+
+def test_one_constraint_with_values_of_every_kind():
+    points = []
+    mixed = optimize.NonlinearConstraint(lambda x: x, [1, 2, 3], [np.inf, np.inf, 3], keep_feasible=[0, 1, 0])
+    result = minimize(lambda x: points.append(x) or x @ x, [2, 3, 0], constraints=mixed, seed=1, maxfev=400)
+    least = np.min(points, axis=0)
+    assert least[0] < 1 and least[1] >= 2 and np.array(points)[:, 2] == pytest.approx(3, abs=1e-6)
+    assert result.x == pytest.approx([1, 2, 3], abs=0.02)
+    assert result.constraints.tolist() == [1 - result.x[0], 2 - result.x[1], abs(result.x[2] - 3)]
+
+
+def test_named_outputs_choices_and_requirements():
+    def beam(x):
+        density, stiffness = [(8, 4), (3, 2)][int(x[0])]
+        return {"mass": density * x[1], "sag": 10 / (stiffness * x[1]), "note": "ok"}
+
+    parameters = [
+        {"name": "metal", "choices": ["steel", "tin"]},
+        {"name": "wall", "low": 1, "high": 6, "step": 0.5},
+    ]
+    room = {"type": "ineq", "fun": lambda x: 5 - x[1]}
+    result = minimize(beam, parameters=parameters, minimize="mass", require="sag <= 2.2", constraints=room)
+    assert result.params == {"metal": "tin", "wall": 2.5}
+    assert (result.fun, result.outputs) == (7.5, {"mass": 7.5, "sag": 2, "note": "ok"})
+    assert result.constraints == pytest.approx([-2.5, -0.2]) and "metal: tin" in str(result)
+
+
+def test_a_noisy_function_gets_seeds_if_it_takes_them():
+    seeds = []
+    minimize(lambda x, seed: seeds.append(seed) or kink(x), [0], noise=True, max_evaluations=20)
+    assert len(seeds) == 20 and len(set(seeds)) > 1
+    assert minimize(kink, [0], noise=True, max_evaluations=20).nfev == 20
+
+
+def test_the_result_has_the_front_of_several_objectives():
+    result = minimize(lambda x: {"y": x[0] ** 2}, parameters=box(1), minimize="y", maximize="p0", maxfev=20)
+    rows, values = result.front
+    assert len(rows) == 20 and values.tolist() == [[x**2, x] for x in rows[:, 0]] and "front" in str(result)
+
+
 def test_both_kinds_of_callback_and_stopping_from_one():
     points, values = [], []
 
@@ -175,10 +242,11 @@ def test_both_kinds_of_callback_and_stopping_from_one():
     [
         ({"bounds": [(0, 1)] * 3}, "bounds: give a"),
         ({"bounds": [(0, 1), (1, 0)]}, r"bounds\[1\]"),
-        ({"constraints": {"type": "eq", "fun": kink}}, "equality"),
-        ({"constraints": optimize.LinearConstraint(np.eye(2), [0, 1], [2, 1])}, "equality"),
-        ({"constraints": optimize.NonlinearConstraint(kink, 0, 1, keep_feasible=True)}, "keep_feasible"),
-        ({"constraints": optimize.LinearConstraint(np.eye(2), 0, 1, [False, True])}, "keep_feasible"),
+        (
+            {"constraints": {"type": "eq", "fun": lambda x: x @ x + 1}},
+            r"^constraints: no point.*constraints\[0\]",
+        ),
+        ({"constraints": optimize.NonlinearConstraint(lambda x: x, [0] * 3, 1)}, "gives 2 values"),
         ({"constraints": {"type": "inequality", "fun": kink}}, "the type 'ineq'"),
         ({"xatol": -1}, "xatol: must be a number"),
         ({"initial_simplex": np.eye(2)}, "3 rows of 2"),
