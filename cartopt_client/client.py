@@ -28,10 +28,15 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connections. Its studies cannot be used after this."""
         self._connection.close()
 
     def create_study(self, **fields: Any) -> "Study":
-        """Create the study, or open it if one of this name and these settings is there."""
+        """Create the study, or open it if one of this name and these settings is there.
+
+        The fields are those of a study file: `name`, `parameters` or `x0`, `minimize`, `require`,
+        `max_evaluations` and so on.
+        """
         if fields.get("name") is None:
             # Named here, so that a repeated request cannot create a second study.
             fields["name"] = f"study-{secrets.token_hex(4)}"
@@ -46,6 +51,7 @@ class Client:
         return study
 
     def studies(self) -> list[Json]:
+        """Every study as `Study.read` gives it, the oldest first."""
         return list(pages(self._connection, STUDIES, "studies", {}))
 
 
@@ -63,8 +69,9 @@ class Study(RemoteStudy):
     ) -> Json:
         """Evaluate `function` in `workers` processes until the study finishes, and return the study.
 
-        It gets an array, or keyword arguments if the study has `parameters`, and returns a value
-        or `(value, constraints)`.
+        It gets an array, or keyword arguments if the study has `parameters`. It returns a value,
+        `(value, constraints)`, or a dict of outputs. With `noise`, a function that takes `seed` gets one.
+        The other arguments mean what they do in a study file's [objective] table.
         """
         from cartopt_client.worker.optimize import optimize  # It is slow to import.
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import InitVar, dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cartopt_client.errors import CartoptError
 
@@ -28,11 +28,14 @@ class Point:
     lease_expires_at: str | None = None
     # Whose lease it came with. It is no field, so `asdict`, `==` and `repr` leave it out.
     worker: InitVar[str | None] = None
-    seed: int | None = None
+    if TYPE_CHECKING:
+        seed: int | None = None
+    else:  # No field either: programs count on the six that `asdict` and `astuple` give.
+        seed: InitVar[int | None] = None
 
-    def __post_init__(self, worker: str | None) -> None:
-        if worker is not None:
-            vars(self)["worker"] = worker
+    def __post_init__(self, worker: str | None, seed: int | None = None) -> None:  # noqa: RUF033
+        extras = {"worker": worker, "seed": seed}
+        vars(self).update({name: value for name, value in extras.items() if value is not None})
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Needs:
 
     value: bool = True
     outputs: tuple[str, ...] = ()
+    # Parameters that the study has gained since the objective was written. It need not take them.
+    added: tuple[str, ...] = ()
 
 
 A_VALUE = Needs()
@@ -74,7 +79,9 @@ class Outcome:
     error: str | None = None
     notes: tuple[Note, ...] = field(default=(), compare=False)
     # The parameters that the program got with another value than the point's, because a format rounded them.
-    ran_at: Mapping[str, float] = field(default_factory=dict, compare=False)
+    ran_at: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    # Those of `Needs.added` that the objective was not given.
+    unused: tuple[str, ...] = ()
     # Numbers, series and texts by name. A failed run has those that could be read.
     outputs: Mapping[str, float | list[float] | str] = field(default_factory=dict)
     sources: tuple[Source, ...] = field(default=(), compare=False)

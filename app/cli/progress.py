@@ -15,7 +15,7 @@ from tqdm import tqdm
 from cartopt_client import Point
 from cartopt_client.formats import Json
 from cartopt_client.formats.escapes import for_display
-from cartopt_client.worker.coordinator import Watcher
+from cartopt_client.worker.loop import Watcher
 
 # In a log file the lines come ever more rarely, so that a month's run stays readable.
 FIRST_LINE_SECONDS = 2.0

@@ -16,8 +16,8 @@ from cartopt_client import CartoptError, Client, RefusedError, UnavailableError
 from cartopt_client.formats import Json
 from cartopt_client.formats.study_file import StudyFile, read_study_file
 from cartopt_client.objectives.loading import Evaluation
-from cartopt_client.worker.coordinator import Coordinator
 from cartopt_client.worker.interruption import Interrupted
+from cartopt_client.worker.loop import Options, Worker
 from cartopt_client.worker.pool import Pool, ProcessPool
 
 # Workers and their server are often started together.
@@ -45,7 +45,9 @@ def work_on(
         log.info("Dashboard: %s/studies/%s", client.url, quote(study.name))
     with closing(Progress(current)) as progress:
         try:
-            Coordinator(study, file.policy, file.folder, progress).run(partial(_open_pool, evaluation, args))
+            Worker(study, Options(file.folder, file.policy), progress).run(
+                partial(_open_pool, evaluation, args)
+            )
         except Interrupted as interruption:
             number = interruption.number
         else:

@@ -1,20 +1,18 @@
 """Requests to one server: the address, the token, retries, and errors in words."""
 
 import copy
+import itertools
 import json
-import random
 import ssl
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import IO, Any
 
 import httpx
 
 from cartopt_client.errors import CartoptError, RefusedError, UnavailableError
 from cartopt_client.http.proxies import errors_of, proxy_for
+from cartopt_client.http.retries import with_retries
 
-# After an outage the server spares running leases for ten seconds, so a pause must stay well below that.
-LONGEST_PAUSE = 4.0
 # A server that has never answered is more likely a mistyped address than an outage.
 FIRST_CONTACT_SECONDS = 1.0
 # A fault in the server, unlike an outage, does not pass by waiting.
@@ -23,14 +21,6 @@ CONNECT_SECONDS = 10.0
 ANSWER_SECONDS = 120.0
 # OpenSSL's codes for the checks of RFC 5280 that Python makes from 3.13 on (VERIFY_X509_STRICT).
 STRICT_CHECKS = range(78, 95)
-
-
-def pauses() -> Iterator[float]:
-    """Growing pauses between attempts, jittered so that workers do not all come back at once."""
-    pause = 0.1
-    while True:
-        yield pause * random.SystemRandom().uniform(0.5, 1)
-        pause = min(2 * pause, LONGEST_PAUSE)
 
 
 class Connection:
@@ -88,24 +78,14 @@ class Connection:
             response.close()
 
     def _send(self, request: httpx.Request, stream: bool) -> httpx.Response:
-        first_failure = None
-        faults = 0
-        waits = pauses()
-        while True:
-            try:
-                return self._send_once(request, stream)
-            except RefusedError as refusal:
-                faults += 1
-                if refusal.status != 500 or faults > ATTEMPTS_AFTER_A_FAULT:
-                    raise
-            except UnavailableError:
-                first_failure = first_failure or time.monotonic()
-                patience = self._retry_seconds
-                if not self._has_answered:
-                    patience = min(patience, FIRST_CONTACT_SECONDS)
-                if time.monotonic() - first_failure >= patience:
-                    raise
-            time.sleep(next(waits))
+        faults = itertools.count(1)
+
+        def should_repeat(error: CartoptError, seconds: float) -> bool:
+            if isinstance(error, RefusedError):
+                return error.status == 500 and next(faults) <= ATTEMPTS_AFTER_A_FAULT
+            return seconds < self._retry_seconds and (self._has_answered or seconds < FIRST_CONTACT_SECONDS)
+
+        return with_retries(lambda: self._send_once(request, stream), should_repeat)
 
     def _send_once(self, request: httpx.Request, stream: bool) -> httpx.Response:
         try:

@@ -4,7 +4,7 @@ import logging
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields as dataclass_fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import IO, Any
 from urllib.parse import quote
 
@@ -17,7 +17,8 @@ from cartopt_client.http.worker_names import worker_name
 STUDIES = "/v1/studies"
 WAIT_SECONDS = 20.0
 _NOT_GIVEN: Any = object()
-_POINT_FIELDS = [field.name for field in dataclass_fields(Point)]
+_POINT_FIELDS = [*(field.name for field in dataclass_fields(Point)), "seed"]
+_NUMERIC = ("value", "values", "constraints", "outputs")
 
 log = logging.getLogger(__name__)
 
@@ -76,14 +77,29 @@ class RemoteStudy:
     def tell(
         self,
         point: Point | int | Mapping[str, Any] | Iterable[Mapping[str, Any]],
-        value: float | None = _NOT_GIVEN,
+        value: float | Mapping[str, Any] | None = _NOT_GIVEN,
         constraints: Iterable[float] | None = None,
         *,
+        outputs: Mapping[str, Any] | None = None,
+        ran_at: Mapping[str, Any] | Iterable[float] | None = None,
         error: str | None = None,
         worker: str | None = None,
     ) -> Json:
-        """Tell one point's result, `tell(point, 0.25)`, or several: `tell([{"id": 7, "value": 0.25}])`."""
-        result = _given(constraints=None if constraints is None else list(constraints), error=error)
+        """Tell one point's result, or several: `{accepted, duplicates, study}`.
+
+            study.tell(point, 0.25)
+            study.tell(point, outputs={"mass": 8.9, "stress": [180, 212]})
+            study.tell(point, None, error="no mesh")    # the run failed
+            study.tell(point, error="node lost")        # try it again
+            study.tell([{"id": 7, "value": 0.25}, {"id": 8, "value": 0.5}])
+
+        `ran_at` has the parameter values that were really used, if they are not those of the point.
+        """
+        if isinstance(value, Mapping) and outputs is None:
+            value, outputs = _NOT_GIVEN, value
+        result = _given(
+            constraints=_plain(constraints), outputs=_plain(outputs), ran_at=_plain(ran_at), error=error
+        )
         if value is not _NOT_GIVEN:
             result["value"] = value
         if not isinstance(point, Iterable):
@@ -99,7 +115,7 @@ class RemoteStudy:
                 each["worker"] = holder
         answer = self._post("tell", {"results": results})
         for each in results:
-            if "value" in each and isinstance(each["id"], Integral):
+            if is_final(each) and isinstance(each["id"], Integral):
                 self._asked_as.pop(int(each["id"]), None)
         for warning in answer.get("warnings", ()):
             log.warning("%s", warning)
@@ -115,16 +131,66 @@ class RemoteStudy:
 
     def state(self) -> Json:
         """The training set, reflection and level set from which the open batch was drawn."""
-        state: Json = self._connection.request("GET", f"{self._path}/state")
+        state = self._get("state")
         return {key: part if key == "variables" else _with_infinities(part) for key, part in state.items()}
 
-    def points(self, status: str | None = None) -> Iterator[Json]:
-        """Every point, or those of one status, in id order. Pages are fetched as they are needed."""
-        for point in pages(self._connection, f"{self._path}/points", "points", _given(status=status)):
-            yield point | {key: _with_infinities(point[key]) for key in ("value", "constraints")}
+    def points(self, status: str | None = None, *, order: str | None = None) -> Iterator[Json]:
+        """Every point, or those of one status, in id order. Pages are fetched as they are needed.
+
+        With `order="best"`, the points whose results count, the best first.
+        """
+        query = _given(status=status, order=order)
+        return map(_listed, pages(self._connection, f"{self._path}/points", "points", query))
+
+    def front(self) -> list[Json]:
+        """With several objectives: the feasible points that no other beats in all of them."""
+        return list(map(_listed, self._get("front")["points"]))
+
+    def minima(self) -> list[Json]:
+        """With `scope="global"`: the best point of each basin that was found, the best first."""
+        return list(map(_listed, self._get("minima")["points"]))
+
+    def insights(self) -> Json:
+        """What the results show: `{importance, failures, good, bounds}`."""
+        return self._get("insights")
+
+    def update(self, **fields: Any) -> Json:
+        """Change any of the study's fields but its name, and return the study. Every result is kept.
+
+        `parameters` is the whole new list. The `start` of a new parameter is the value that it had in the
+        runs so far. A new goal scores the stored outputs again. `None` gives a field its default.
+        """
+        study: Json = self._connection.request("PATCH", self._path, fields)
+        return study
+
+    def queue(self, points: Mapping[str, Any] | Iterable[Any], *, request_id: str | None = None) -> Json:
+        """Have these points handed out next: `{ids, known, study}`.
+
+        Give one point or a list. A point is `{"wall": 2}`, `{"params": {"wall": 2}}` or `{"x": [2, 40]}`.
+        A parameter that is left out takes its best value so far.
+        """
+        listed = [points] if isinstance(points, Mapping) else list(points)
+        if listed and isinstance(listed[0], Real):
+            listed = [listed]
+        body = {"points": list(map(_queued, listed)), "request_id": request_id or secrets.token_hex(16)}
+        return self._post("queue", body)
+
+    def withdraw(
+        self, ids: Point | int | Iterable[Point | int], *, again: bool = False, reason: str | None = None
+    ) -> Json:
+        """Make `best` and the search forget these results, which stay listed: `{ids, queued, study}`.
+
+        With `again`, each of their points is offered again under a new id.
+        """
+        listed = [_id(each) for each in (ids if isinstance(ids, Iterable) else [ids])]
+        return self._post("withdraw", _given(ids=listed, again=again, reason=reason))
+
+    def changes(self) -> list[Json]:
+        """The study's updates, queued points and withdrawals, the oldest first."""
+        return list(pages(self._connection, f"{self._path}/changes", "changes", {}))
 
     def observe(self, observations: Iterable[Mapping[str, Any]]) -> Json:
-        """Add known results, each `{x or params, value, constraints?}`: `{added, known, outside, study}`."""
+        """Add known results, each with `x` or `params`, and `value` or `outputs`: `{added, known, ...}`."""
         return self._post("observations", {"observations": [dict(each) for each in observations]})
 
     def import_csv(self, data: bytes, columns: Mapping[str, str | int] | None = None) -> Json:
@@ -137,9 +203,15 @@ class RemoteStudy:
         return answer
 
     def export_csv(self, file: IO[bytes]) -> None:
+        """Write every point to a file that was opened with "wb"."""
         self._connection.download(f"{self._path}/points.csv", file)
 
+    def export_report(self, file: IO[bytes]) -> None:
+        """Write the study's page, as HTML that needs no server, to a file that was opened with "wb"."""
+        self._connection.download(f"{self._path.removeprefix('/v1')}/report.html", file)
+
     def stop(self) -> Json:
+        """Hand out no more points, and return the study. Results that are on their way are still stored."""
         return self._post("stop", {})
 
     def resume(self, *, max_evaluations: int | None = _NOT_GIVEN, target: float | None = _NOT_GIVEN) -> Json:
@@ -148,6 +220,7 @@ class RemoteStudy:
         return self._post("resume", {key: value for key, value in changes.items() if value is not _NOT_GIVEN})
 
     def delete(self) -> None:
+        """Delete the study and all its results, for good."""
         self.read()
         try:
             self._connection.request("DELETE", self._path)
@@ -172,6 +245,10 @@ class RemoteStudy:
         ]
         return {key: sorted(id for answer in answers for id in answer[key]) for key in answers[0]}
 
+    def _get(self, part: str) -> Json:
+        answer: Json = self._connection.request("GET", f"{self._path}/{part}")
+        return answer
+
     def _post(self, action: str, body: Json | bytes) -> Json:
         answer: Json = self._connection.request("POST", f"{self._path}/{action}", body)
         return answer
@@ -191,6 +268,28 @@ def listed_point(study: RemoteStudy, point_id: int) -> Json | None:
 def as_point(fields: Mapping[str, Any], worker: str | None = None) -> Point:
     """A point from an answer, which may hold fields that a later release has added."""
     return Point(**{name: fields[name] for name in _POINT_FIELDS if name in fields}, worker=worker)
+
+
+def is_final(result: Mapping[str, Any]) -> bool:
+    """Whether a result settles its point, as opposed to asking for another attempt."""
+    return "value" in result or "error" not in result
+
+
+def _queued(point: Any) -> Json:
+    """A parameter may be named x or params, so the keys alone do not say which form this is."""
+    if not isinstance(point, Mapping):
+        return {"x": list(point)}
+    given = [point.get("x"), point.get("params")]
+    is_wrapped = any(isinstance(each, Iterable) and not isinstance(each, str) for each in given)
+    return dict(point) if is_wrapped else {"params": dict(point)}
+
+
+def _listed(point: Json) -> Json:
+    return point | {key: _with_infinities(point[key]) for key in _NUMERIC if key in point}
+
+
+def _plain(given: Iterable[Any] | None) -> Json | list[Any] | None:
+    return None if given is None else dict(given) if isinstance(given, Mapping) else list(given)
 
 
 def _id(point: Point | int) -> int:

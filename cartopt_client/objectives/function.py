@@ -5,15 +5,17 @@ import inspect
 import sys
 import traceback
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from cartopt_client.evaluation import A_VALUE, Needs, Outcome, Point, SetupError
+from cartopt_client.objectives.returned import read_returned
 
+_BY_KEYWORD = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 _MACHINERY = (__file__, importlib.__file__, "<frozen importlib")
 
 
@@ -24,26 +26,35 @@ class Function:
         self._function = function
         self._array = None if named else importlib.import_module("numpy").array
         self._arguments: set[str] = set()
+        self._takes_any_keyword = True
         with suppress(TypeError, ValueError):  # A compiled function may have no signature.
-            self._arguments = set(_signature(function).parameters)
+            arguments = _signature(function).parameters.values()
+            self._arguments = {each.name for each in arguments if each.kind in _BY_KEYWORD}
+            self._takes_any_keyword = any(each.kind == each.VAR_KEYWORD for each in arguments)
 
     def __call__(self, point: Point, needs: Needs = A_VALUE) -> Outcome:
-        keywords = {self._keyword(name): value for name, value in point.params.items()}
+        unused = tuple(name for name in needs.added if not self._takes(name))
+        given = {} if self._array else {k: value for k, value in point.params.items() if k not in unused}
+        if point.seed is not None and "seed" in self._arguments:
+            given.setdefault("seed", point.seed)
+        keywords = {self._keyword(name): value for name, value in given.items()}
+        array = [self._array(point.x, dtype=float)] if self._array else []
         try:
-            if self._array:
-                returned = self._function(self._array(point.x, dtype=float))
-            else:
-                returned = self._function(**keywords)
+            returned = self._function(*array, **keywords)
         except Exception as error:
             if isinstance(error, TypeError) and error.__traceback__ and not error.__traceback__.tb_next:
-                given = "one array" if self._array else f"the keyword arguments {', '.join(point.params)}"
-                raise SetupError(f"The function must take {given}: {error}") from None
-            return Outcome(error=_describe(error))
-        try:
-            return _read(returned)
-        except (TypeError, ValueError, OverflowError):
-            expected = "a number or (number, constraints)"
-            return Outcome(error=f"The function returned {returned!r:.200}, not {expected}.")
+                raise SetupError(self._wrong_arguments(given, error)) from None
+            return Outcome(error=_describe(error), unused=unused)
+        return replace(read_returned(returned, needs), unused=unused)
+
+    def _takes(self, name: str) -> bool:
+        return bool(self._array) or self._takes_any_keyword or self._keyword(name) in self._arguments
+
+    def _wrong_arguments(self, given: Collection[str], error: TypeError) -> str:
+        expected = "one array" if self._array else f"the keyword arguments {', '.join(given)}"
+        lacks_seed = "seed" in self._arguments and "seed" not in given
+        hint = ". It gets a seed only in a study with noise = true." if lacks_seed else ""
+        return f"The function must take {expected}: {error}{hint}"
 
     def _keyword(self, name: str) -> str:
         """Python respells identifiers: in `def loss(µ)` the micro sign becomes the Greek letter."""
@@ -104,29 +115,6 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature:
 
         return inspect.signature(function, annotation_format=Format.STRING)
     return inspect.signature(function)
-
-
-def _read(returned: Any) -> Outcome:
-    if isinstance(returned, tuple | list) and len(returned) == 2:
-        value, constraints = returned
-        constraints = _plain(constraints)
-        several = constraints if isinstance(constraints, tuple | list) else [constraints]
-        return Outcome(_number(value), tuple(map(_number, several)))
-    return Outcome(_number(returned))
-
-
-def _number(value: Any) -> float:
-    value = _plain(value)
-    if isinstance(value, tuple | list) and len(value) == 1:
-        return _number(value[0])
-    if isinstance(value, bool | str | bytes):
-        raise TypeError
-    return float(value)
-
-
-def _plain(value: Any) -> Any:
-    """Arrays and scalars of NumPy, pandas, JAX or PyTorch as lists and numbers."""
-    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _describe(error: Exception) -> str:

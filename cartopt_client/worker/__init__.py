@@ -1,1 +1,1 @@
-"""The worker: one coordinator that talks to the server, and processes that evaluate its points."""
+"""The worker: one main process that talks to the server, and processes that evaluate its points."""

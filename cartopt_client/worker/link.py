@@ -1,4 +1,4 @@
-"""The worker's line to its study, which outlasts outages, keeps its leases and leads to no other study."""
+"""The worker's requests: they outlast outages, keep its leases, and go to no other study of the same name."""
 
 import logging
 import threading
@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from cartopt_client.errors import CartoptError, RefusedError, UnavailableError
 from cartopt_client.formats import Json
-from cartopt_client.http.connection import pauses
+from cartopt_client.http.retries import with_retries
 from cartopt_client.http.study import RemoteStudy, without_retries
 
 T = TypeVar("T")
@@ -33,6 +33,7 @@ class Link:
     def __init__(self, study: RemoteStudy, current: Json, worker: str) -> None:
         self._study = without_retries(study)
         self._identity = identity(current)
+        self._latest = current
         self._trusted_until = 0.0
         self._down = threading.Lock()
         self._worker = worker
@@ -74,6 +75,18 @@ class Link:
     def read(self) -> Json:
         return self._check(self.call(RemoteStudy.read))
 
+    def recent(self, is_outdated: bool = False) -> Json:
+        """The study as it was a moment ago or, in an outage, as it was last seen."""
+        if is_outdated or time.monotonic() > self._trusted_until:
+            with suppress(CartoptError):  # The next ask or tell meets the same error, and reports it.
+                self._check(self._study.read())
+        return self._latest
+
+    def remember(self, study: Json) -> None:
+        """Answers may overtake each other, so an earlier version does not replace a later one."""
+        if study.get("version", 0) >= self._latest.get("version", 0):
+            self._latest = study
+
     def _renew(self) -> None:
         """This needs no check of the study: in another one, this worker's name holds no lease."""
         began = time.time()
@@ -83,17 +96,17 @@ class Link:
         self._renewed_at = began
 
     def _repeat(self, attempt: Callable[[], T]) -> T:
-        waits = pauses()
-        while True:
-            try:
-                return attempt()
-            except UnavailableError as error:
-                self._trusted_until = self._renewed_at = 0.0
-                if self.closing.is_set():
-                    raise
-                if self._down.acquire(blocking=False):
-                    log.warning("%s. Trying again; results are kept meanwhile.", str(error).rstrip("."))
-                self.closing.wait(next(waits))
+        return with_retries(attempt, self._should_repeat, self.closing.wait)
+
+    def _should_repeat(self, error: CartoptError, seconds: float) -> bool:
+        if not isinstance(error, UnavailableError):
+            return False
+        self._trusted_until = self._renewed_at = 0.0
+        if self.closing.is_set():
+            return False
+        if self._down.acquire(blocking=False):
+            log.warning("%s. Trying again; results are kept meanwhile.", str(error).rstrip("."))
+        return True
 
     def _note_answer(self) -> None:
         with suppress(RuntimeError):  # It was not down, or another thread has said so.
@@ -107,4 +120,5 @@ class Link:
                 "it was deleted and created again, or the server has another database."
             )
         self._trusted_until = time.monotonic() + TRUST_SECONDS
+        self.remember(study)
         return study

@@ -9,8 +9,8 @@ from typing import Any
 from cartopt_client.evaluation import FailurePolicy, check_count, check_timeout
 from cartopt_client.http.study import RemoteStudy
 from cartopt_client.objectives.function import Function
-from cartopt_client.worker.coordinator import Coordinator, Watcher
 from cartopt_client.worker.interruption import Interrupted
+from cartopt_client.worker.loop import Options, Watcher, Worker
 from cartopt_client.worker.pool import ProcessPool
 
 
@@ -27,7 +27,7 @@ def optimize(
     policy = FailurePolicy(on_failure, max_failures)
     load = partial(Function, function, named=bool(study.read()["config"]["parameters"]))
     try:
-        Coordinator(study, policy, Path.cwd(), Watcher()).run(
+        Worker(study, Options(Path.cwd(), policy), Watcher()).run(
             lambda: ProcessPool(load, int(workers), timeout)
         )
     except Interrupted as interruption:

@@ -12,7 +12,7 @@ from cartopt_client.worker.process import EvaluationProcess
 from cartopt_client.worker.reaper import Reaper
 
 # A batch system or a shutdown signals every process of a job, in no set order. An evaluation that dies
-# of that has not failed, so its report waits this long for the coordinator's own signal to arrive.
+# of that has not failed, so its report waits this long for the main process's own signal to arrive.
 SHUTDOWN_SECONDS = 5.0
 
 

@@ -1,4 +1,4 @@
-"""One evaluation process, as the coordinator sees it."""
+"""One evaluation process, as the main process sees it."""
 
 import pickle
 import signal

@@ -1,6 +1,6 @@
-"""Ending evaluation processes with all that they started, even after the coordinator has been killed.
+"""Ending evaluation processes with all that they started, even after the main process has been killed.
 
-The reaper is a small process that only reads a pipe from the coordinator. When the pipe closes, it ends
+The reaper is a small process that only reads a pipe from the main process. When the pipe closes, it ends
 every evaluation process that it was told of. A thread inside each could not do that: an objective that
 is stuck in compiled code may never let it run.
 """

@@ -10,6 +10,7 @@ from cartopt_client.evaluation import Outcome
 from cartopt_client.objectives.function import Function, FunctionSource
 from cartopt_client.worker.pool import pickled
 from cartopt_client.worker.results import fault
+from cartopt_client.worker.study_version import StudyVersion
 
 POINT = Point(1, [0.5, 3], {"width": 0.5, "stages": 3})
 
@@ -29,7 +30,7 @@ def test_what_a_function_may_return(returned, outcome):
     assert Function(lambda x: returned, named=False)(POINT) == outcome
 
 
-@pytest.mark.parametrize("returned", [None, True, np.True_, "1", 1j, np.ones(2), (1, 2, 3), {}, 10**400])
+@pytest.mark.parametrize("returned", [None, True, np.True_, "1", 1j, np.ones(2), (1, 2, 3), 10**400])
 def test_anything_else_is_a_failure(returned):
     assert "not a number" in Function(lambda x: returned, named=False)(POINT).error
 
@@ -97,5 +98,5 @@ def test_a_function_that_cannot_be_loaded(tmp_path, monkeypatch, reference, text
     ],
 )
 def test_what_the_server_would_refuse_is_a_failure(outcome, direction, message):
-    found = fault(outcome, {"direction": direction, "constraints": 1})
+    found = fault(outcome, StudyVersion(0, {"direction": direction, "constraints": 1}, ()))
     assert message in found if message else found is None
