@@ -1,6 +1,7 @@
 """What a person sees on standard error while the workers work."""
 
 import logging
+import re
 import statistics
 import sys
 import threading
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from tqdm import tqdm
 
+from app.cli.summary import brief_score
 from cartopt_client import Point
 from cartopt_client.formats import Json
 from cartopt_client.formats.escapes import for_display
@@ -70,12 +72,13 @@ def plain_messages() -> Iterator[None]:
             logger.propagate = True
 
 
-class Progress(Watcher):
+class ProgressDisplay(Watcher):
     """A bar on a terminal, and now and then a line anywhere else."""
 
     def __init__(self, study: Json) -> None:
         self.study = study
         self._idleness = _Idleness(study) if study["config"]["mode"] == "batch" else None
+        self._advice_shown = set[str]()
         self._line_seconds = FIRST_LINE_SECONDS
         self._next_line = time.monotonic() + FIRST_LINE_SECONDS
         self._bar = _Bar(
@@ -103,11 +106,17 @@ class Progress(Watcher):
             log.info(
                 "%s %s evaluations, %s", time.strftime("%X"), f"{study['evaluations']:,}", _standing(study)
             )
+        for advice in study.get("advice", ()) if study["status"] == "running" else ():
+            if (topic := _without_numbers(advice)) not in self._advice_shown:
+                self._advice_shown.add(topic)
+                log.info("%s", advice)
+        if study["config"]["mode"] != "batch":
+            self._idleness = None
         if self._idleness and (share := self._idleness.busy_share(study)) < LOW_BUSY_SHARE:
             self._idleness = None
             log.info(
                 "The workers are busy only %.0f%% of the time: they wait for the end of each batch. "
-                'With mode = "stream" in the study file (and --fresh) nobody waits.',
+                'With mode = "stream" in the study file (and --update) nobody waits.',
                 100 * share,
             )
 
@@ -152,9 +161,12 @@ class _Idleness:
         return now
 
 
+def _without_numbers(advice: str) -> str:
+    """The same advice may come again with newer figures."""
+    return re.sub(r"[-+]?[0-9][0-9.,e+-]*", "", advice)
+
+
 def _standing(study: Json) -> str:
     best = study["best"]
-    words = f"best {best['value']:.8g}" if best else "no value yet"
-    if best and not best["feasible"]:
-        words += " (not feasible)"
+    words = f"best {brief_score(best)}" if best else "no value yet"
     return words + (f", {study['failures']:,} failed" if study["failures"] else "")

@@ -1,4 +1,4 @@
-"""`cartopt list`, `show`, `export`, `import`, `stop`, `resume` and `delete`."""
+"""`cartopt list`, `show`, `best`, `export`, `report`, `import`, `stop`, `resume` and `delete`."""
 
 import io
 import json
@@ -8,32 +8,68 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
 from app.cli import summary
-from app.cli.goals import GOALS
-from app.cli.naming import find_study
-from app.cli.progress import plain_messages
-from cartopt_client import CartoptError, Client, RefusedError, Study
+from app.cli.layout import aligned, joined
+from app.cli.limits import LIMITS
+from app.cli.opening import open_client, open_study
+from cartopt_client import CartoptError, RefusedError
 from cartopt_client.formats import Json
 from cartopt_client.formats.escapes import for_display
 from cartopt_client.formats.numbers import parse_number
+from cartopt_client.http.strict_json import strict
 
 
 def list_studies(args: Namespace) -> None:
-    with _client(args) as client:
+    with open_client(args) as client:
         studies = client.studies()
     print(json.dumps(studies, indent=2) if args.json else summary.table(studies))
 
 
 def show(args: Namespace) -> None:
-    with _study(args) as study:
-        _print(study.read(), args)
+    with open_study(args) as study:
+        current, more = study.read(), ""
+        if not args.json:
+            folder = Path(args.name).parent  # The study file's, or the current one.
+            found = summary.best_folder(current, folder), summary.other_answers(study, current)
+            more = joined(*found, summary.insights(study))
+        summary.print_study(current, args.json, more)
+
+
+def best(args: Namespace) -> None:
+    with open_study(args) as study:
+        current = study.read()
+        if args.front or args.minima:
+            points = (study.front() if args.front else study.minima())[: args.count]
+        else:
+            points = list(islice(study.points("done", order="best"), args.count or summary.POINTS_TO_SHOW))
+    if args.json:
+        print(json.dumps(strict(points), indent=2))
+    elif points:
+        print(for_display(aligned(summary.point_rows(points, current))))
+    else:
+        print(f"Study {study.name} has no such point yet.", file=sys.stderr)
+    if points and current["config"].get("noise"):
+        print(
+            "These are single runs, luck included. `cartopt show` gives the best estimate.", file=sys.stderr
+        )
+
+
+def report(args: Namespace) -> None:
+    with open_study(args) as study:
+        if args.output == "-":
+            study.export_report(sys.stdout.buffer)
+            return
+        with _replacing(path := Path(args.output or f"{study.name}.html")) as file:
+            study.export_report(file)
+    print(f"Wrote {path}.", file=sys.stderr)
 
 
 def export(args: Namespace) -> None:
-    with _study(args) as study:
+    with open_study(args) as study:
         if args.output in (None, "-") and sys.stdout.isatty():
             # An error text that an earlier release stored may hold terminal escapes.
             study.export_csv(table := io.BytesIO())
@@ -53,7 +89,7 @@ def import_file(args: Namespace) -> None:
         name, equals, heading = given.partition("=")
         if not equals or columns.setdefault(name, heading) != heading:
             raise CartoptError(f"--column {given!r}: write NAME=HEADING, once for each name.")
-    with _study(args) as study:
+    with open_study(args) as study:
         try:
             counts = study.import_csv(data, columns)
         except RefusedError as refusal:
@@ -65,18 +101,18 @@ def import_file(args: Namespace) -> None:
 
 
 def stop(args: Namespace) -> None:
-    with _study(args) as study:
+    with open_study(args) as study:
         _print(study.stop(), args)
 
 
 def resume(args: Namespace) -> None:
-    goals = {goal: _goal(goal, text) for goal in GOALS if (text := getattr(args, goal)) is not None}
-    with _study(args) as study:
-        _print(study.resume(**goals), args)
+    limits = {key: _limit(key, text) for key in LIMITS if (text := getattr(args, key)) is not None}
+    with open_study(args) as study:
+        _print(study.resume(**limits), args)
 
 
 def delete(args: Namespace) -> None:
-    with _study(args) as study:
+    with open_study(args) as study:
         if sys.stdin.isatty() and not args.yes:
             question = (
                 f"Delete study {study.name} and its {study.read()['evaluations']:,} evaluations? [y/N] "
@@ -88,44 +124,17 @@ def delete(args: Namespace) -> None:
     print(f"Deleted study {study.name}.", file=sys.stderr)
 
 
-def _goal(goal: str, text: str) -> Any:
+def _limit(key: str, text: str) -> Any:
     if text.lower() == "none":
         return None
     with suppress(ValueError):
         if math.isfinite(number := parse_number(text)):
-            return int(number) if goal == "max_evaluations" and number.is_integer() else number
-    raise CartoptError(f"--{goal.replace('_', '-')}: give a number, or none, not {text!r}.")
+            return int(number) if key == "max_evaluations" and number.is_integer() else number
+    raise CartoptError(f"--{key.replace('_', '-')}: give a number, or none, not {text!r}.")
 
 
 def _print(study: Json, args: Namespace) -> None:
     summary.print_study(study, args.json)
-
-
-@contextmanager
-def _study(args: Namespace) -> Iterator[Study]:
-    with plain_messages(), _client(args) as client:
-        yield find_study(client, args.name)
-
-
-@contextmanager
-def _client(args: Namespace) -> Iterator[Client]:
-    """The server if one is given, else a service of our own on the database."""
-    if args.server:
-        with Client(args.server, args.token) as client:
-            yield client
-        return
-
-    # These are slow to import, and not needed with a server.
-    from app.db.database import parse_location
-    from app.service.background import running
-
-    location = parse_location(args.database)
-    if location.get_backend_name() == "sqlite" and not Path(str(location.database)).exists():
-        raise CartoptError(
-            f"There is no database {location.database}. Give --database, or --server for a running service."
-        )
-    with running(args.database) as (url, token), Client(url, token) as client:
-        yield client
 
 
 @contextmanager

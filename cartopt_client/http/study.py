@@ -12,6 +12,7 @@ from cartopt_client.errors import RefusedError
 from cartopt_client.evaluation import Point
 from cartopt_client.formats import Json
 from cartopt_client.http.connection import Connection
+from cartopt_client.http.strict_json import with_infinities
 from cartopt_client.http.worker_names import worker_name
 
 STUDIES = "/v1/studies"
@@ -132,7 +133,7 @@ class RemoteStudy:
     def state(self) -> Json:
         """The training set, reflection and level set from which the open batch was drawn."""
         state = self._get("state")
-        return {key: part if key == "variables" else _with_infinities(part) for key, part in state.items()}
+        return {key: part if key == "variables" else with_infinities(part) for key, part in state.items()}
 
     def points(self, status: str | None = None, *, order: str | None = None) -> Iterator[Json]:
         """Every point, or those of one status, in id order. Pages are fetched as they are needed.
@@ -144,7 +145,7 @@ class RemoteStudy:
 
     def front(self) -> list[Json]:
         """With several objectives: the feasible points that no other beats in all of them."""
-        return list(map(_listed, self._get("front")["points"]))
+        return list(map(_listed, pages(self._connection, f"{self._path}/front", "points", {})))
 
     def minima(self) -> list[Json]:
         """With `scope="global"`: the best point of each basin that was found, the best first."""
@@ -285,7 +286,7 @@ def _queued(point: Any) -> Json:
 
 
 def _listed(point: Json) -> Json:
-    return point | {key: _with_infinities(point[key]) for key in _NUMERIC if key in point}
+    return point | {key: with_infinities(point[key]) for key in _NUMERIC if key in point}
 
 
 def _plain(given: Iterable[Any] | None) -> Json | list[Any] | None:
@@ -307,12 +308,3 @@ def pages(connection: Connection, path: str, key: str, query: Json) -> Iterator[
         if page["next"] is None:
             return
         query = query | {"after": page["next"]}
-
-
-def _with_infinities(value: Any) -> Any:
-    """Strict JSON spells an infinite number as a string."""
-    if isinstance(value, dict):
-        return {key: _with_infinities(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_with_infinities(each) for each in value]
-    return float(value) if value in ("Infinity", "-Infinity") else value

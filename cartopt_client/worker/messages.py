@@ -15,9 +15,9 @@ class Messages:
         self._failures = 0
         self._topics: set[str] = set()
 
-    def show_notes(self, outcome: Outcome) -> None:
+    def show_notes(self, outcome: Outcome, only_warnings: bool = False) -> None:
         for note in (*outcome.notes, *_on_unused(outcome)):
-            if note.topic not in self._topics:
+            if note.topic not in self._topics and (note.is_warning or not only_warnings):
                 self._topics.add(note.topic)
                 log.log(logging.WARNING if note.is_warning else logging.INFO, "%s", note.text)
 

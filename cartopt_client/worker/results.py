@@ -1,14 +1,13 @@
 """How an evaluation's outcome becomes a result for the server."""
 
 import difflib
-import json
 import math
 from dataclasses import replace
-from typing import Any
 
 from cartopt_client.evaluation import FailurePolicy, Outcome
 from cartopt_client.formats import Json
 from cartopt_client.formats.escapes import for_display
+from cartopt_client.http.strict_json import strict
 from cartopt_client.worker.study_version import StudyVersion
 
 LONGEST_ERROR = 4000
@@ -41,10 +40,10 @@ def fault(outcome: Outcome, version: StudyVersion) -> str | None:
 def success(point: int, outcome: Outcome) -> Json:
     result: Json = {"id": point} | _details(outcome)
     if outcome.value is not None:
-        result["value"] = _strict(outcome.value)
+        result["value"] = strict(outcome.value)
     else:
         result.setdefault("outputs", {})  # The goal may name only parameters.
-    return result | ({"constraints": _strict(list(outcome.constraints))} if outcome.constraints else {})
+    return result | ({"constraints": strict(list(outcome.constraints))} if outcome.constraints else {})
 
 
 def failure(point: int, outcome: Outcome, policy: FailurePolicy) -> Json:
@@ -71,12 +70,5 @@ def _missing_output(outcome: Outcome, needed: tuple[str, ...]) -> str | None:
 
 
 def _details(outcome: Outcome) -> Json:
-    outputs = {name: _strict(value) for name, value in outcome.outputs.items()}
+    outputs = strict(dict(outcome.outputs))
     return {key: part for key, part in (("outputs", outputs), ("ran_at", dict(outcome.ran_at))) if part}
-
-
-def _strict(value: Any) -> Any:
-    """Strict JSON spells a number that is not finite as a string."""
-    if isinstance(value, list):
-        return [_strict(each) for each in value]
-    return json.dumps(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -96,7 +96,7 @@ def test_stream_mode_is_advised_only_where_it_would_help(start, monkeypatch, cap
     monkeypatch.setattr(progress, "time", clock)
     caplog.set_level(logging.INFO)
     now, point = 0, Point(1, [], {})
-    with closing(progress.Progress(study)) as watcher:
+    with closing(progress.ProgressDisplay(study)) as watcher:
         watcher.on_start(point, slots)
         now = seconds
         watcher.on_end(point)
@@ -171,8 +171,16 @@ def test_a_study_with_no_result_takes_a_change(start, change):
     first.release(first.ask())
     assert start(direction="maximize", max_evaluations=50).name == first.name
     assert start(direction="maximize", max_evaluations=20).read()["config"]["max_evaluations"] == 20
-    assert start(**change).read()["config"]["direction"] == "minimize"
-    assert first.read()["config"]["direction"] == "maximize"
+    assert start(**change).name == first.name
+    assert first.read()["config"]["direction"] == "minimize"
+
+
+def test_a_study_whose_points_all_failed_gives_way_to_a_new_run(start):
+    first = start(max_attempts=1)
+    first.tell(first.ask(1)[0], error="no licence")
+    assert start(max_attempts=1).name == first.name
+    assert start(constraints=1).name == f"{first.name}.run-2"
+    assert first.read()["failures"] == 1
 
 
 @pytest.mark.parametrize("result", ["imported", "under way", "undelivered"])
@@ -206,7 +214,7 @@ def test_the_bar_leaves_room_for_the_echo_of_ctrl_c(start, monkeypatch):
     termios.tcsetwinsize(terminal, (24, 100))
     with open(reader, "rb", 0) as screen, open(terminal, "w") as stderr:
         monkeypatch.setattr(sys, "stderr", stderr)
-        progress.Progress(study).close()
+        progress.ProgressDisplay(study).close()
         stderr.flush()
         assert 80 < max(map(len, screen.read(4096).decode().split("\r"))) < 100 - len("^C^C")
 
