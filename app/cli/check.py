@@ -8,11 +8,10 @@ from contextlib import closing
 from pathlib import Path
 
 from app.cli import answer
+from app.cli.differences import config_of
 from app.cli.joining import names_its_variables
 from app.cli.layout import aligned, block, in_full, joined
 from app.cli.progress import plain_messages
-from app.studies.config import Config
-from app.studies.errors import Invalid
 from cartopt_client import CartoptError, Point
 from cartopt_client.evaluation import Outcome, Source
 from cartopt_client.formats import Json
@@ -44,8 +43,8 @@ def check(args: Namespace) -> int:
         evaluation = evaluation_of(file, f"{file.name}.check", file.fields)
         constraints = {"constraints": evaluation.constraints} if evaluation.constraints else {}
         try:
-            config = Config.from_dict(file.fields | constraints)
-        except Invalid as error:
+            config = config_of(file.fields | constraints)
+        except CartoptError as error:
             raise CartoptError(f"{file.path}: {error}") from None
         settings, space = config.settings, config.settings.space
         version = StudyVersion(0, config.to_dict(), tuple(settings.goal.needed_outputs))
@@ -93,7 +92,7 @@ def _run(outcome: Outcome, seconds: float) -> str:
 
 
 def _place(source: Source) -> str:
-    where = ", ".join(filter(None, [source.file, source.line and f"line {source.line}"]))
+    where = ", ".join(filter(None, [source.file, f"line {source.line}" if source.line else ""]))
     return f"  from {where or 'the output'}: {quoted(source.text.strip(), 80)}"
 
 

@@ -2,26 +2,36 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cartopt_client import CartoptError
 from cartopt_client.formats import Json
 
+if TYPE_CHECKING:
+    from app.studies.config import Config
+
 LONGEST_VALUE = 100
 
 
-def config_of(fields: Json, config: Json, is_whole: bool) -> Json:
-    """What the study's `config` would be with a file's fields. Unless it `is_whole`, other settings stay."""
+def config_of(fields: Json, others: Json | None = None) -> "Config":
+    """A file's fields as the server would read them. Those left out are as in `others`, or the defaults."""
     # These are slow to import, and a worker that only joins a study needs none of them.
+    from app.api.body import validated
+    from app.api.study_fields import StudyFields, given_fields
     from app.studies.config import Config
     from app.studies.errors import Invalid
 
     try:
-        if is_whole:
-            return Config.from_dict({"seed": config["seed"]} | fields).to_dict()
-        return Config.from_stored(config).changed(fields).to_dict()
+        given = given_fields(validated(StudyFields, fields))
+        return Config.from_stored(others).changed(given) if others else Config.from_dict(given)
     except Invalid as error:
         raise CartoptError(str(error)) from None
+
+
+def wanted_config(fields: Json, config: Json, is_whole: bool) -> Json:
+    """What the study's `config` would be with a file's fields. Unless it `is_whole`, other settings stay."""
+    wanted = config_of({"seed": config["seed"]} | fields) if is_whole else config_of(fields, config)
+    return wanted.to_dict()
 
 
 def differing_keys(old: Json, new: Json) -> list[str]:

@@ -94,7 +94,7 @@ def _mismatch(
     if is_accepted and not current.get("version"):
         return None
     try:
-        wanted = differences.config_of(fields, config, is_whole)
+        wanted = differences.wanted_config(fields, config, is_whole)
     except CartoptError as error:  # An earlier version's fields need not go with the study's later ones.
         return None if is_accepted else f"{file.path}: {error}"
 
@@ -134,7 +134,7 @@ def _server_agrees(client: Client, study: Study, config: Json, file: StudyFile, 
 def _update(study: Study, current: Json, file: StudyFile, fields: Json, is_whole: bool) -> None:
     config = current["config"]
     with _blaming(file):
-        wanted = differences.config_of(fields, config, is_whole)
+        wanted = differences.wanted_config(fields, config, is_whole)
     if (budget := wanted["max_evaluations"]) and budget < current["evaluations"] + current["leased"]:
         log.info("Study %s is past the file's max_evaluations = %s, and keeps its own.", study.name, budget)
         wanted["max_evaluations"] = config["max_evaluations"]

@@ -148,5 +148,5 @@ def _status(study: Json) -> str:
     return f"{study['status']} ({study['stop_reason']})" if study["stop_reason"] else str(study["status"])
 
 
-def _folder_of(folder, name, id):
+def _folder_of(folder: Path, name: str, id: int) -> Path | None:
     return None

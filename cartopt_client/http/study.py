@@ -170,7 +170,7 @@ class RemoteStudy:
         Give one point or a list. A point is `{"wall": 2}`, `{"params": {"wall": 2}}` or `{"x": [2, 40]}`.
         A parameter that is left out takes its best value so far.
         """
-        listed = [points] if isinstance(points, Mapping) else list(points)
+        listed: list[Any] = [points] if isinstance(points, Mapping) else list(points)
         if listed and isinstance(listed[0], Real):
             listed = [listed]
         body = {"points": list(map(_queued, listed)), "request_id": request_id or secrets.token_hex(16)}

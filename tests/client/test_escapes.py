@@ -47,7 +47,7 @@ def test_none_is_stored_and_none_that_was_stored_is_shown(serve, tmp_path, capsy
     assert [point["error"] for point in study.points("failed")] == ["no mesh", "No reason was given."]
 
     with closing(sqlite3.connect(tmp_path / "old.db")) as database, database:
-        database.execute("UPDATE points SET error = ? WHERE status = 'failed'", [COLOURED])
+        database.execute("UPDATE evaluations SET error = ? WHERE status = 'failed'", [COLOURED])
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert main(["export", "old", "--server", client.url]) == 0
     for shown in (capsys.readouterr().out, httpx.get(f"{client.url}/studies/old", trust_env=False).text):
