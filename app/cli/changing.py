@@ -8,8 +8,8 @@ from app.cli import summary
 from app.cli.opening import open_study
 from cartopt_client import CartoptError, RefusedError
 from cartopt_client.formats import Json
+from cartopt_client.formats.study_fields import parameter_names
 from cartopt_client.http.study import listed_point
-from cartopt_client.worker.study_version import parameter_names
 
 
 def try_point(args: Namespace) -> None:

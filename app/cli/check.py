@@ -40,7 +40,7 @@ def check(args: Namespace) -> int:
     if not names_its_variables(file):
         raise CartoptError(f"{file.path}: give x0 or parameters, so that there is a start point.")
     with plain_messages():
-        evaluation = evaluation_of(file, f"{file.name}.check", file.fields)
+        evaluation = evaluation_of(file, f"{file.name}.check", file.fields, "all" if args.keep else "failed")
         constraints = {"constraints": evaluation.constraints} if evaluation.constraints else {}
         try:
             config = config_of(file.fields | constraints)

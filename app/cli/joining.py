@@ -10,12 +10,12 @@ from app.cli.limits import LIMITS, extend_limits
 from app.cli.naming import choose_run
 from cartopt_client import CartoptError, Client, RefusedError, Study
 from cartopt_client.formats import Json
+from cartopt_client.formats.study_fields import GOAL_FIELDS
 from cartopt_client.formats.study_file import StudyFile
 from cartopt_client.objectives.loading import Evaluation, evaluation_of
 from cartopt_client.worker.leases import release_orphans
 from cartopt_client.worker.link import identity
 from cartopt_client.worker.spool import Spool
-from cartopt_client.worker.study_version import GOAL_FIELDS
 
 COUNTS = ("added", "known", "outside")
 

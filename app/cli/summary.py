@@ -1,19 +1,18 @@
 """Studies in words, for a terminal."""
 
 import json
-import math
 import shlex
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from app.bounds import bound_at
 from app.cli import answer
 from app.cli.layout import aligned, block, joined, rounded
 from cartopt_client import RefusedError, Study
 from cartopt_client.formats import Json
 from cartopt_client.formats.escapes import for_display
+from cartopt_client.objectives.command.folders import Folders
 
 POINTS_TO_SHOW = 10
 LEAST_IMPORTANCE = 0.005
@@ -51,7 +50,7 @@ def describe(study: Json) -> str:
 
 def best_folder(study: Json, folder: Path) -> str:
     """Where the best run's files are, if they were kept beside a study file in `folder`."""
-    found = study["best"] and _folder_of(folder, study["name"], study["best"]["id"])
+    found = study["best"] and Folders.of_study(folder, study["name"]).of(study["best"]["id"])
     return f"files of this run\n  {found}" if found else ""
 
 
@@ -111,15 +110,21 @@ def point_rows(points: Sequence[Json], study: Json) -> list[list[str]]:
 
 def bounds_note(study: Json) -> str | None:
     """A warning if the best point lies on a bound."""
-    reached = []
-    for parameter in (study["best"] and study["config"]["parameters"]) or ():
-        name = parameter["name"]
-        low, high = (
-            none if parameter.get(side) is None else float(parameter[side])
-            for side, none in (("low", -math.inf), ("high", math.inf))
+    best = study["best"]
+    if not best or not study["config"]["parameters"]:
+        return None
+    # These are slow to import.
+    import numpy as np
+
+    from cartopt_core.insights import on_bounds
+    from cartopt_core.problem.settings import Settings
+
+    space, reached = Settings.from_stored(study["config"]).space, []
+    for name in on_bounds(space, np.array(best["x"], float)):
+        (low, high), value = space.parameters[space.names.index(name)].bounds, best["params"][name]
+        reached.append(
+            f"{name} (low = {low:.15g})" if value - low < high - value else f"{name} (high = {high:.15g})"
         )
-        if (bound := bound_at(study["best"]["params"][name], low, high)) is not None:
-            reached.append(f"{name} ({'low' if bound == low else 'high'} = {bound:.15g})")
     if not reached:
         return None
     return f"The best point lies on a bound: {', '.join(reached)}. Wider bounds may give a better value."
@@ -146,7 +151,3 @@ def _status(study: Json) -> str:
             return "running (no estimate yet)"
         return "running (no usable value)" if study["evaluations"] else "running (no result yet)"
     return f"{study['status']} ({study['stop_reason']})" if study["stop_reason"] else str(study["status"])
-
-
-def _folder_of(folder: Path, name: str, id: int) -> Path | None:
-    return None

@@ -4,6 +4,7 @@ import logging
 import signal
 from argparse import Namespace
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
@@ -13,13 +14,13 @@ from app.cli.joining import join, names_its_variables
 from app.cli.layout import joined
 from app.cli.progress import ProgressDisplay, plain_messages
 from cartopt_client import CartoptError, Client, RefusedError, Study, UnavailableError
+from cartopt_client.formats.study_fields import parameter_names
 from cartopt_client.formats.study_file import StudyFile, read_study_file
 from cartopt_client.http.retries import with_retries
 from cartopt_client.objectives.loading import Evaluation
 from cartopt_client.worker.interruption import Interrupted
 from cartopt_client.worker.loop import Options, Worker
 from cartopt_client.worker.pool import Pool, ProcessPool
-from cartopt_client.worker.study_version import parameter_names
 from cartopt_client.worker.time_limit import TimeLimit
 
 # Workers and their server are often started together.
@@ -51,6 +52,8 @@ def work_on(
         log.info("Dashboard: %s/studies/%s", client.url, quote(study.name))
     parameters = parameter_names(file.fields) if names_its_variables(file) else None
     options = Options(file.folder, file.policy, parameters, time_limit)
+    if evaluation.folders:
+        options = replace(options, after_storing=evaluation.folders.settle)
     exit_code, others = 0, ""
     with closing(ProgressDisplay(current)) as progress:
         try:

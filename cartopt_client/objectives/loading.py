@@ -6,6 +6,7 @@ from typing import Any
 
 from cartopt_client.evaluation import Loader, SetupError
 from cartopt_client.formats import Json
+from cartopt_client.formats.study_fields import parameter_names
 from cartopt_client.formats.study_file import POLICY_KEYS, StudyFile
 from cartopt_client.objectives.command.folders import Folders
 from cartopt_client.objectives.function import FunctionSource
@@ -31,19 +32,12 @@ def evaluation_of(file: StudyFile, study: str, fields: Json, keep: str | None = 
             return Evaluation(source.load, file.objective.get("timeout_seconds"), None)
         table = {key: value for key, value in file.objective.items() if key not in POLICY_KEYS}
         table |= {"keep": keep} if keep else {}
-        names = _variables(fields)
+        names = parameter_names(fields)
         table["command"] = _spelled_as(names, table["command"])
         command = from_table(table, file.folder, study, names, fields.get("constraints"))
     except SetupError as error:
         raise SetupError(f"{file.path}: {error}") from None
     return Evaluation(lambda: command, None, command.protocol.constraints, command.folders)
-
-
-def _variables(fields: Json) -> list[str]:
-    if fields.get("parameters"):
-        return [parameter["name"] for parameter in fields["parameters"]]
-    x0 = fields.get("x0")
-    return [f"x{number + 1}" for number in range(len(x0) if isinstance(x0, list) else 1)]
 
 
 def _spelled_as(names: list[str], command: Any) -> Any:

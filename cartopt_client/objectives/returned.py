@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from cartopt_client.evaluation import Needs, Outcome
+from cartopt_client.formats.headings import Wanted
 
 _UNREADABLE = (TypeError, ValueError, OverflowError)
 
@@ -37,6 +38,9 @@ def _outputs(given: Mapping[Any, Any], needs: Needs) -> Outcome:
             "text as its name, and is a number, a flat list of numbers or a text.",
             outputs=outputs,
         )
+    for name, spellings in Wanted(needs.outputs).spellings(outputs).items():
+        if len(spellings) == 1:  # A fit's names come from a file's headings, with their case and units.
+            outputs[name] = outputs.pop(spellings[0])
     if needs.value and "value" in outputs:
         return Outcome(_number(outputs.pop("value")), outputs=outputs)
     return Outcome(outputs=outputs)

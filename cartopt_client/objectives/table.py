@@ -50,7 +50,7 @@ def from_table(
         words=tuple(located),
         protocol=protocol,
         folder=folder,
-        folders=Folders(folder / ".cartopt" / "evaluations" / study, _keep(table)),
+        folders=Folders.of_study(folder, study, _keep(table)),
         copies=copies,
         cwd=cwd,
         outputs=tuple(outputs),

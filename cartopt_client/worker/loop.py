@@ -18,6 +18,7 @@ from uuid import uuid4
 from cartopt_client.errors import RefusedError
 from cartopt_client.evaluation import FailurePolicy, Outcome, Point, SetupError
 from cartopt_client.formats import Json
+from cartopt_client.formats.study_fields import parameter_names
 from cartopt_client.http.study import WAIT_SECONDS, Batch, RemoteStudy, is_final
 from cartopt_client.http.worker_names import worker_name
 from cartopt_client.worker import results
@@ -30,7 +31,7 @@ from cartopt_client.worker.pool import Pool
 from cartopt_client.worker.sender import Sender
 from cartopt_client.worker.setup_check import SetupCheck, find_control
 from cartopt_client.worker.spool import Spool
-from cartopt_client.worker.study_version import StudyVersion, parameter_names
+from cartopt_client.worker.study_version import StudyVersion
 from cartopt_client.worker.time_limit import TimeLimit
 
 TICK_SECONDS = 0.1

@@ -6,9 +6,8 @@ from typing import Self
 
 from cartopt_client.evaluation import Needs
 from cartopt_client.formats import Json
+from cartopt_client.formats.study_fields import GOAL_FIELDS, parameter_names
 from cartopt_client.http.study import RemoteStudy
-
-GOAL_FIELDS = ("minimize", "maximize", "fit")
 
 
 @dataclass(frozen=True)
@@ -35,13 +34,6 @@ class StudyVersion:
     def needs(self) -> Needs:
         has_goal = any(self.config.get(key) for key in GOAL_FIELDS)
         return Needs(value=not has_goal, outputs=self.needed_outputs, added=tuple(self.earlier_values))
-
-
-def parameter_names(fields: Json) -> list[str]:
-    if fields.get("parameters"):
-        return [parameter["name"] for parameter in fields["parameters"]]
-    x0 = fields.get("x0")
-    return [f"x{number + 1}" for number in range(len(x0) if isinstance(x0, list) else 1)]
 
 
 def _first_starts(changes: Iterable[Json]) -> Json:

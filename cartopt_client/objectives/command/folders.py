@@ -20,6 +20,11 @@ class Folders:
     path: Path  # holds a folder for each evaluation: ID, or ID-2 and so on for further attempts
     keep: str | None  # By default, "best" in a study with named outputs, and else "failed".
 
+    @classmethod
+    def of_study(cls, folder: Path, study: str, keep: str | None = None) -> "Folders":
+        """`folder` is the study file's."""
+        return cls(folder / ".cartopt" / "evaluations" / study, keep)
+
     def new(self, point_id: int) -> Path:
         self.path.mkdir(parents=True, exist_ok=True)
         for folder in self._attempts(point_id):
