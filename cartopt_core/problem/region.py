@@ -3,7 +3,7 @@
 A point that breaks a requirement is projected: the requirements are linearized there, the shortest step that
 meets them is taken, and that is repeated (Gauss-Newton). The step is a least-distance problem, solved
 by non-negative least squares (Lawson and Hanson, Solving Least Squares Problems, chapter 23). If rounding the
-integers then breaks a requirement, the nearest whole point comes from a mixed-integer linear program.
+integers then breaks a requirement, single steps are tried, and then a mixed-integer linear program.
 
 All this is in positions along the parameters' axes, as `parameters/base.py` defines them.
 """
@@ -141,6 +141,8 @@ class Region:
             for _ in range(INTEGER_PROJECTIONS):
                 if (found := self._projected(whole, self.movable & ~self.integer)) is not None:
                     return found
+                if (found := self._one_step_away(whole, relaxed)) is not None:
+                    return found
                 if (step := self._integer_step(whole)) is None or not step.any():
                     break
                 whole = self._rounded(whole + step)
@@ -206,6 +208,13 @@ class Region:
             np.repeat([requirement.is_strict for requirement in self.requirements], counts)[usable],
         )
 
+    def _one_step_away(self, position: Array, wanted: Array) -> Array | None:
+        """Of the allowed positions that differ by one in one integer, the nearest to `wanted`."""
+        moves = np.eye(len(position))[self.integer & self.movable]
+        trials = self._rounded(position + np.vstack([moves, -moves]))
+        trials = trials[self.holds(trials, closely=True)]
+        return trials[np.square(trials - wanted).sum(axis=1).argmin()] if len(trials) else None
+
     def _integer_step(self, position: Array) -> Array | None:
         """The step with the least sum of lengths that meets the linearized requirements and stays whole."""
         from scipy.optimize import Bounds, LinearConstraint, milp
@@ -229,7 +238,7 @@ class Region:
             ),
             integrality=np.tile(integer, 2).astype(np.uint8),
             bounds=Bounds(0, np.minimum(room / np.tile(units, 2), 1e9)),
-            options={"node_limit": INTEGER_NODES},
+            options={"node_limit": INTEGER_NODES, "presolve": False},
         )
         if solved.x is None:
             return None
