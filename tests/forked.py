@@ -37,6 +37,14 @@ class ForkedCartopt:
         return self.poll()
 
 
+def exit_code_of(function, *arguments):
+    """Call a function in a new process. A signal gives its negative number."""
+    process = _context.Process(target=function, args=arguments)
+    process.start()
+    process.join()
+    return process.exitcode
+
+
 def _run(words, folder, out, err, environment, hook):
     os.setsid()
     signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.

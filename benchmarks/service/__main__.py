@@ -5,7 +5,7 @@ import importlib
 import sys
 import time
 
-NAMES = ("throughput", "history", "waiting", "streaming", "sizing", "kills")
+NAMES = ("throughput", "history", "outputs", "changing", "waiting", "streaming", "sizing", "kills")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))

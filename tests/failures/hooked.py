@@ -1,7 +1,16 @@
 """Hooks for a forked `cartopt`, so that a test can pick its moment. Files in a folder steer them."""
 
+import itertools
 import json
+import os
+import signal
 import time
+
+import sqlalchemy
+from sqlalchemy import event
+
+from app.db.database import Database
+from app.studies import rescoring
 
 
 def hook_turns(folder):
@@ -20,6 +29,25 @@ def hook_turns(folder):
         return turn(engine, *arguments)
 
     Engine.turn = hooked
+
+
+def die_at(moment, number):
+    """kill -9 this process just before that `commit`, or that statement (`before_cursor_execute`)."""
+    counter = itertools.count(1)
+
+    def count(*_):
+        if next(counter) == number:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    event.listen(sqlalchemy.Engine, moment, count)
+
+
+def change_until_killed(location, commit, operation, *arguments):
+    """Rescoring takes several transactions, even in a small study."""
+    rescoring.PIECE_ROWS = 8
+    database = Database(location)
+    die_at("commit", commit)
+    operation(database, *arguments)
 
 
 def hook_tells(folder):

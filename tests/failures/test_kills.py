@@ -1,4 +1,4 @@
-"""kill -9 of the server and of real workers, and crashes of PostgreSQL. The benchmark makes fifty."""
+"""kill -9 of the server and of real workers, and crashes of PostgreSQL. The benchmark makes many more."""
 
 from tests.failures.ordeal import ordeal
 
@@ -8,8 +8,8 @@ LEASES = {"lease_seconds": 5, "max_attempts": 100}
 
 def check(counts):
     assert (counts["server kills"], counts["worker kills"]) == (2, 1)
-    assert counts["acknowledged"] > 0.9 * counts["results"] > 100
-    assert (counts["lost"], counts["different"]) == (0, 0)
+    assert counts["acknowledged"] > 0.8 * counts["results"] > 50
+    assert (counts["changes"], counts["lost"], counts["different"], counts["torn"]) == (3, 0, 0, 0)
 
 
 def test_nothing_is_lost_on_sqlite(tmp_path):

@@ -1,30 +1,29 @@
 """What each release stored opens whole, and its searches go on to the minimum."""
 
-import gzip
-import json
+import itertools
+import signal
 import sqlite3
 from contextlib import closing
-from pathlib import Path
+from functools import partial
 
-import psycopg
 import pytest
+from sqlalchemy import inspect
 
+from app.db.database import Database
 from cartopt_core import Optimizer
 from tests.client.project import Project
-from tests.service.routes import Routes, kink
+from tests.failures.clients import check_books
+from tests.failures.hooked import die_at
+from tests.forked import ForkedCartopt
+from tests.processes import clean_environment
+from tests.service.routes import Routes, kink, refusal
 from tests.upgrade.record import design, read_all
-
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json.gz"))
-FOREVER = "UPDATE leases SET expires_at = 1e11 WHERE ended_at IS NULL"  # whenever this test is run
+from tests.upgrade.stored import RELEASES, expected_of, restore
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def release(request):
     return request.param
-
-
-def stored(release, name):
-    return gzip.decompress((release / f"{name}.gz").read_bytes())
 
 
 def assert_holds(now, then):
@@ -39,10 +38,6 @@ def assert_holds(now, then):
         assert now == (pytest.approx(then, rel=1e-9, abs=1e-12) if isinstance(then, float) else then)
 
 
-def expected_of(release):
-    return json.loads(stored(release, "expected.json"))
-
-
 # The first recording holds only studies and optimizers in batch mode.
 with_streams = pytest.mark.parametrize(
     "release", [r for r in RELEASES if "streaming_optimizers" in expected_of(r)], ids=lambda r: r.name
@@ -54,17 +49,7 @@ def test_there_are_releases_to_open():
 
 
 def serve(release, database, start_server):
-    """A server on the release's database, and what that release answered."""
-    kind = "postgresql" if "://" in database else "sqlite"
-    if kind == "sqlite":
-        Path(database).write_bytes(stored(release, "cartopt.sqlite"))
-    else:
-        with psycopg.connect(database) as connection:
-            connection.execute(stored(release, "postgresql.sql"))
-    with closing(sqlite3.connect(database) if kind == "sqlite" else psycopg.connect(database)) as connection:
-        connection.execute(FOREVER)
-        connection.commit()
-    expected = expected_of(release)[kind]
+    expected = restore(release, database)
     server = start_server(database)
     assert server.http.get("/v1/studies").status_code == 401
     server.http.headers["Authorization"] = f"Bearer {expected['token']}"
@@ -74,6 +59,7 @@ def serve(release, database, start_server):
 def test_a_database(release, database, start_server):
     server, expected = serve(release, database, start_server)
     http = server.http
+    used_ids = set(range(max(p["id"] for then in expected["studies"].values() for p in then["points"]) + 1))
     for name, then in expected["studies"].items():
         study = Routes(http, name)
         now = read_all(study)
@@ -81,9 +67,46 @@ def test_a_database(release, database, start_server):
         assert [(p["x"], p["value"]) for p in now["points"]] == [(p["x"], p["value"]) for p in then["points"]]
         assert http.get(f"/studies/{name}").status_code == 200
 
-        study.tell(study.points(status="leased"))
+        held = [point for point in then["points"] if point["status"] == "leased"]
+        assert study.do("heartbeat", ids=[point["id"] for point in held], worker="second")["lost"] == []
+        assert study.tell(held)["accepted"] == len(held) > 0
         study.do("resume", target=then["study"]["best"]["value"] / 10, max_evaluations=3000)
         assert study.finish()["stop_reason"] == "target"
+        assert {point["id"] for point in study.points()} & used_ids <= {p["id"] for p in then["points"]}
+
+        # Old results are scored anew like any others.
+        first, second, *_ = study.points(order="best")
+        assert study.do("withdraw", ids=[first["id"]])["study"]["best"]["id"] == second["id"]
+        worst = max(point["value"] for point in study.points(status="done") if point["feasible"])
+        assert study.update(direction="maximize", target=None)["best"]["value"] == worst
+        check_books(database, name)
+
+
+def test_a_migration_that_is_killed_leaves_the_old_database(database, tmp_path):
+    def contents():
+        with closing(Database(database)) as opened, opened.read() as connection:
+            inspector = inspect(connection)
+            return {
+                table: (
+                    sorted(index["name"] for index in inspector.get_indexes(table)),
+                    sorted(map(repr, connection.exec_driver_sql(f"SELECT * FROM {table}").mappings())),
+                )
+                for table in inspector.get_table_names()
+            }
+
+    def migrate(hook):
+        words, log = ["migrate", "--database", database], tmp_path / "log"
+        return ForkedCartopt(words, tmp_path, log, log, clean_environment(), hook).wait(120)
+
+    restore(RELEASES[0], database)
+    old = contents()
+    assert migrate(partial(die_at, "commit", 1)) == -signal.SIGKILL
+    for kills in itertools.count():
+        assert contents() == old
+        if migrate(partial(die_at, "before_cursor_execute", 12 * (kills + 1))) != -signal.SIGKILL:
+            break
+    new = contents()
+    assert kills >= 3 and len(new["evaluations"][1]) == len(old["points"][1])
 
 
 @with_streams
@@ -127,3 +150,17 @@ def test_a_saved_optimizer(release):
         while optimizer.best_value > then["best_value"] / 10:
             assert not optimizer.stop_reason
             optimizer.tell([kink(x) for x in optimizer.ask()])
+
+
+def test_a_stored_study_is_not_validated_again(tmp_path, start_server):
+    """As if an earlier release had allowed a name that is now refused."""
+    path = str(tmp_path / "db")
+    token = restore(RELEASES[0], path)["token"]
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE studies SET settings = replace(settings, '\"gain\"', '\"status\"')")
+    study = Routes(start_server(path).http, "cartopt")
+    study.http.headers["Authorization"] = f"Bearer {token}"
+    assert "status" in refusal(study.try_create(name="new", parameters=study.get()["config"]["parameters"]))
+    study.do("withdraw", ids=[study.get()["best"]["id"]])
+    assert "status" in study.tell(study.ask())["study"]["best"]["params"]
+    assert study.update(max_evaluations=500, lease_seconds=60)["config"]["max_evaluations"] == 500
