@@ -40,11 +40,12 @@ class Config(NamedTuple):
     serving: Serving
 
     @classmethod
-    def from_dict(cls, given: Mapping[str, Any]) -> Self:
-        own = fields.keys_of(Serving)
+    def from_dict(cls, given: Mapping[str, Any], stored: Mapping[str, Any] | None = None) -> Self:
+        """As `Settings.from_dict`."""
+        own, kept = fields.keys_of(Serving), fields.unchecked(Serving, stored or {})
         try:
-            settings = Settings.from_dict({key: value for key, value in given.items() if key not in own})
-            serving = Serving(**fields.checked(Serving, {key: given.get(key) for key in own}))
+            settings = Settings.from_dict({key: given[key] for key in given if key not in own}, stored)
+            serving = Serving(**kept | fields.checked(Serving, {key: given.get(key) for key in own}))
         except SettingsError as error:
             raise Invalid(str(error)) from None
         if serving.mode == "stream" and settings.face_tests == "sequential":
@@ -74,8 +75,7 @@ class Config(NamedTuple):
             and settings.radius == Settings.from_dict({"x0": 0}).radius
         ):
             kept["radius"] = None  # the default for `x0` is not that for `parameters`
-        seed = settings.seed if given.get("seed") is None else given["seed"]
-        return self.from_dict(kept | dict(given) | {"seed": seed})
+        return self.from_dict(given, kept | dict.fromkeys(given) | {"seed": settings.seed})
 
     def differences(self, other: "Config") -> list[str]:
         mine, theirs = self.to_dict(), other.to_dict()

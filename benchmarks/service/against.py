@@ -46,7 +46,8 @@ def compare(kind: str, other: Path) -> bool:
             met &= (is_met := median(rates) >= LEAST_RATIO)
             print(
                 f"{kind:11}{label:20}{median(rates):.2f} of the other's throughput, from {min(rates):.2f} to"
-                f" {max(rates):.2f} (target {LEAST_RATIO}: {verdict(is_met)}); {median(times):.2f} of its CPU time",
+                f" {max(rates):.2f} (target {LEAST_RATIO}: {verdict(is_met)});"
+                f" {median(times):.2f} of its CPU time",
                 flush=True,
             )
     return met
@@ -55,4 +56,5 @@ def compare(kind: str, other: Path) -> bool:
 if __name__ == "__main__":
     if len(sys.argv) != 2 or not Path(sys.argv[1], "app").is_dir():
         sys.exit(__doc__)
-    sys.exit(not all([compare(kind, Path(sys.argv[1])) for kind in KINDS]))
+    met = [compare(kind, Path(sys.argv[1])) for kind in KINDS]
+    sys.exit(not all(met))

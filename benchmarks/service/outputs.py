@@ -45,7 +45,8 @@ def compare(kind: str) -> bool:
                 met &= (is_met := after <= most * before)
                 print(
                     f"{kind:11}{method:9}{mode:7}{request:5}{small:5,} -> {large:,} numbers:"
-                    f"{before:7.1f} ms ->{after:7.1f} ms: {after / before:.2f} (target {most}: {verdict(is_met)})",
+                    f"{before:7.1f} ms ->{after:7.1f} ms: {after / before:.2f}"
+                    f" (target {most}: {verdict(is_met)})",
                     flush=True,
                 )
     return met

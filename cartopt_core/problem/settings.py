@@ -129,9 +129,12 @@ class Settings:
     )
 
     @classmethod
-    def from_dict(cls, given: Mapping[str, Any]) -> Self:
-        """Check the fields and fill in the defaults. A field that is None takes its default."""
-        values = fields.checked(cls, given)
+    def from_dict(cls, given: Mapping[str, Any], stored: Mapping[str, Any] | None = None) -> Self:
+        """Check the fields and fill in the defaults. A field that is None takes its default.
+
+        `stored` holds further fields, which were checked when they were given.
+        """
+        values = cls._stored_values(stored or {}) | fields.checked(cls, given)
         if ("x0" in values) == ("parameters" in values):
             raise SettingsError(
                 "x0: give either x0, a start point such as [0, 0], or parameters, but not both"
@@ -148,12 +151,16 @@ class Settings:
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`, as this or any earlier release wrote it."""
+        return cls(**cls._stored_values(stored))
+
+    @classmethod
+    def _stored_values(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
         values = fields.unchecked(cls, stored)
         if "parameters" in values:
             values["parameters"] = tuple(map(stored_parameter, values["parameters"]))
         if "fit" in values:
             values["fit"] = Fit.from_stored(values["fit"])
-        return cls(**values)
+        return values
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON with every field. Equal settings give equal dictionaries."""

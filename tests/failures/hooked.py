@@ -52,9 +52,9 @@ def change_until_killed(location, commit, operation, *arguments):
 
 def hook_tells(folder):
     """Note each result that the server has acknowledged, and when."""
-    from cartopt_client import Study
+    from cartopt_client.http.study import RemoteStudy
 
-    tell = Study.tell
+    tell = RemoteStudy.tell
 
     def hooked(study, results, **options):
         receipt = tell(study, results, **options)
@@ -63,4 +63,4 @@ def hook_tells(folder):
             file.write(lines.encode())
         return receipt
 
-    Study.tell = hooked
+    RemoteStudy.tell = hooked

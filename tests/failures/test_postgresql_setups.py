@@ -65,7 +65,7 @@ def test_any_text_comes_back_from_any_encoding(start_server, cluster_url, reques
     post(server, "", name="s", x0=[1, 1], max_attempts=1)
     ids = [point["id"] for point in post(server, "s/ask", count=2, worker="计算-é")["points"]]
     post(server, "s/tell", id=ids[0], error=TEXT, worker="计算-é")
-    execute(url, f"UPDATE points SET error = 'stored plainly: é' WHERE id = {ids[1]}")
+    execute(url, f"UPDATE evaluations SET error = 'stored plainly: é' WHERE id = {ids[1]}")
     failed, plain, *_ = points_of(server, "s")
     assert (failed["status"], failed["error"], failed["worker"]) == ("failed", TEXT, "计算-é")
     assert plain["error"] == "stored plainly: é"

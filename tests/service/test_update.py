@@ -93,7 +93,7 @@ def test_a_result_that_lacks_a_needed_output_can_run_again(one_api):
 def test_a_goal_that_cannot_be_computed_fails_a_point_only_while_it_holds(one_api):
     one_api.create(minimize="gap", observations=[{"x": [1, 1], "outputs": {"gap": -1}}])
     assert one_api.update(minimize="sqrt(gap)").items() >= {"best": None, "failures": 1}.items()
-    assert "no finite value" in one_api.points(status="failed")[0]["error"]
+    assert "not finite" in one_api.points(status="failed")[0]["error"]
     assert one_api.update(minimize="gap")["failures"] == 0
     assert one_api.points(status="done")[0]["error"] is None
 
