@@ -67,7 +67,8 @@ async def export_points(request: Request, name: StudyName) -> Response:
         for page in reading.all_points(request.app.state.database, study)
     )
     headers = {"Content-Disposition": f'attachment; filename="{study.name}.csv"'}
-    return StreamingResponse(exporting.lines(study.settings, pages), headers=headers, media_type="text/csv")
+    lines = exporting.lines(study.settings, pages, *await call(request, reading.told_names, study))
+    return StreamingResponse(lines, headers=headers, media_type="text/csv")
 
 
 @router.post(

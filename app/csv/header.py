@@ -1,6 +1,7 @@
 """Finding the table in a file: its separator, and its header below any title."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,7 +9,14 @@ from app.csv.columns import Columns, Places
 from app.studies.errors import Invalid, TooLarge
 from cartopt_client.formats.cells import read_cell
 from cartopt_client.formats.headings import with_units_joined
-from cartopt_client.formats.records import COMMENT, MAX_TITLE_LINES, first_record, lines_of
+from cartopt_client.formats.records import (
+    COMMENT,
+    MAX_LINE_LENGTH,
+    MAX_LINE_LENGTH_WITH_SERIES,
+    MAX_TITLE_LINES,
+    first_record,
+    lines_of,
+)
 from cartopt_client.formats.text import quoted, shortened
 
 # Spaces are tried last, since a title such as "value against depth" would pass for a header.
@@ -29,7 +37,8 @@ def find_header(text: str, columns: Columns) -> Header:
         raise Invalid("the file is empty")
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise TooLarge(f"the file has more than {MAX_LINES:,} lines; split it")
-    top = list(itertools.islice(lines_of(text), MAX_TITLE_LINES))
+    lines = itertools.islice(lines_of(text, longest=MAX_LINE_LENGTH_WITH_SERIES), MAX_TITLE_LINES)
+    top = [line if len(line) <= MAX_LINE_LENGTH else "\n" for line in lines]
     nearest, fewest = None, len(columns.missing({}))
     for header in _candidates(top, columns):
         missing = len(columns.missing(header.places))
@@ -43,17 +52,18 @@ def find_header(text: str, columns: Columns) -> Header:
     if is_absent and (without := _without_header(top, columns)):
         return without
     if nearest is None:
+        required = [columns.shown(name) for name in columns.required]
         raise Invalid(
             f"line 1: found no header; put a line above the rows that names "
-            f"{shortened(map(quoted, columns.required))}, or give each one's heading or number, "
-            f"as in --column {quoted(f'{columns.required[0]}=1')}"
+            f"{shortened(map(quoted, required))}, or give each one's heading or number, "
+            f"as in --column {quoted(f'{required[0]}=1')}"
         )
     absent = columns.missing(nearest.places)
     raise Invalid(
         f"line {nearest.line}: the header has no column "
-        f"{shortened(quoted(columns.given.get(name) or name) for name in absent)}, "
+        f"{shortened(quoted(columns.given.get(name) or columns.shown(name)) for name in absent)}, "
         f"only {shortened(map(quoted, nearest.cells))}; "
-        f"say which it is with --column {quoted(f'{absent[0]}=HEADING')}, or add it"
+        f"say which it is with --column {quoted(f'{columns.shown(absent[0])}=HEADING')}, or add it"
     )
 
 
@@ -70,9 +80,10 @@ def _candidates(top: list[str], columns: Columns) -> Iterator[Header]:
 
 def _names_columns(header: Header, line: str, columns: Columns) -> bool:
     """Columns that the user chose by number are found in any line, also in a comment or a row of results."""
-    if any(not columns.given.get(name, "").isdigit() for name in header.places.keys() & columns.numbers):
+    if any(not columns.given.get(name, "").isdigit() for name in header.places.keys() & columns.read):
         return True
-    has_numbers = any(read_cell(cell) is not None for cell in header.cells)
+    cells = re.split(r"[\s,;]", line) if header.separator == " " else header.cells
+    has_numbers = any(read_cell(cell) is not None for cell in cells)
     return len(header.cells) > 1 and not has_numbers and not COMMENT.match(line)
 
 

@@ -10,7 +10,16 @@ from app.csv.columns import Columns
 from app.csv.header import Header
 from app.studies.errors import Invalid
 from cartopt_client.formats.cells import SUMMARIES, read_cell
-from cartopt_client.formats.records import COMMENT, MAX_TITLE_LINES, Row, first_record, lines_of, records
+from cartopt_client.formats.records import (
+    COMMENT,
+    MAX_LINE_LENGTH,
+    MAX_LINE_LENGTH_WITH_SERIES,
+    MAX_TITLE_LINES,
+    Row,
+    first_record,
+    lines_of,
+    records,
+)
 from cartopt_client.formats.text import quoted
 
 MAX_NOTES = 30
@@ -41,8 +50,12 @@ class Tally:
 class Table:
     def __init__(self, text: str, header: Header, columns: Columns, tally: Tally) -> None:
         self._text, self._header, self._columns, self._tally = text, header, columns, tally
-        self._places = [header.places[name][0] for name in columns.numbers if name in header.places]
-        self._parameters = len([name for name in columns.parameters if name in header.places])
+        self._places = [header.places[name][0] for name in columns.read if name in header.places]
+        self._parameters = {
+            name: header.places[name][0] for name in columns.parameters if name in header.places
+        }
+        self._labels = {name: place for name, place in self._parameters.items() if name in columns.labels}
+        self._longest = MAX_LINE_LENGTH_WITH_SERIES if columns.outputs_in(header.places) else MAX_LINE_LENGTH
         self._has_labels_like_comments = self._labels_look_like_comments()
 
     def rows(self) -> Iterator[Row]:
@@ -51,7 +64,7 @@ class Table:
         first = row = None
         units: list[list[str]] = []
         start = max(header.line, 1)
-        for row in records(lines_of(self._text, start), header.separator, start, self._skip):
+        for row in records(lines_of(self._text, start, self._longest), header.separator, start, self._skip):
             if header.separator == " ":
                 row = Row(row.line, list(itertools.takewhile("#".__ne__, row.cells)))
             # The header stands a second time where two files were joined. Backticks close a Markdown block.
@@ -86,18 +99,25 @@ class Table:
 
     def _labels_look_like_comments(self) -> bool:
         """Whether the runs are labelled `#1`, `#2` and so on. If only some are, those are commented out."""
-        top = itertools.islice(lines_of(self._text, self._header.line + 1), MAX_TITLE_LINES)
+        if 0 in self._labels.values():
+            return True
+        top = itertools.islice(lines_of(self._text, self._header.line + 1, self._longest), MAX_TITLE_LINES)
         return 0 not in self._places and all(COMMENT.match(line) for line in top if self._is_run(line))
 
     def _is_run(self, line: str) -> bool:
         cells = first_record([line], self._header.separator)
-        places = self._places[: self._parameters]
-        return all(place < len(cells) and read_cell(cells[place]) is not None for place in places)
+        return all(self._takes(name, cells) for name in self._parameters)
+
+    def _takes(self, parameter: str, cells: list[str]) -> bool:
+        place = self._parameters[parameter]
+        return place < len(cells) and self._columns.takes(parameter, cells[place])
 
     def _holds_units(self, cells: list[str]) -> bool:
         texts = [cells[place].strip() for place in self._places if place < len(cells)]
         words = [text for text in texts if text and text != "1"]
-        if all(text == "1" for text in texts[: self._parameters]):
+        if all(text == "1" for text in texts[: len(self._parameters)]):
+            return False
+        if any(self._takes(name, cells) for name in self._labels):
             return False
         places = self._columns.match(cells)
         if not self._columns.missing(places) and places != self._header.places:
@@ -109,7 +129,7 @@ class Table:
         """Refuse a row whose cells may have slid out of their columns, or that is no run at all."""
         header = self._header
         width, count = len(header.cells), len(row.cells)
-        is_point_alone = not header.line and count == self._parameters
+        is_point_alone = not header.line and count == len(self._parameters)
         if "".join(row.cells[width:]).strip() or (
             header.separator == " " and count != width and not is_point_alone
         ):
@@ -121,7 +141,7 @@ class Table:
             raise Invalid(
                 f"line {row.line}: {count} cells, but line {first.line} has {len(first.cells)}; {QUOTE_IT}"
             )
-        label = row.cells[0].strip(" :").lower()
+        label = "" if 0 in self._labels.values() else row.cells[0].strip(" :").lower()
         if label in SUMMARIES and first.cells[0].strip(" :").lower() not in SUMMARIES:
             raise Invalid(
                 f"line {row.line}: {quoted(row.cells[0])} looks like a summary, not a run; remove the row"

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from app.studies.errors import Invalid
 from cartopt_client.formats.numbers import parse_number
 from cartopt_core.problem.fields import SettingsError
@@ -23,6 +25,15 @@ def read_point(space: Space, given: GivenPoint, field: str, others: Array | None
         return space.point(field, given, others)
     except SettingsError as error:
         raise Invalid(f"{error}.") from None
+
+
+def read_ran_at(space: Space, asked: Array, given: GivenPoint, field: str) -> Array | None:
+    """The point that was really used, or None if it is the one that was asked for."""
+    x = space.snapped(read_point(space, given, field, asked))
+    for parameter, position in zip(space.parameters, space.positions(x), strict=True):
+        if isinstance(parameter, TextChoice) and not np.isfinite(position):
+            raise Invalid(f"{field}: {parameter.name!r} needs the index of one of its choices.")
+    return None if (x == asked).all() else x
 
 
 def field_of(given: GivenPoint) -> str:

@@ -13,13 +13,13 @@ from app.db.database import Database
 from app.studies import evaluations, outcomes, rows, scores
 from app.studies.errors import Conflict, Invalid
 from app.studies.evaluations import New
-from app.studies.given_points import GivenPoint, field_of, read_point
+from app.studies.given_points import GivenPoint, field_of, read_point, read_ran_at
 from app.studies.study import StoredStudy, locked
 from app.studies.turn import start_afresh, try_turn
 from cartopt_core.problem.outputs import NO_OUTPUTS, Outputs, ResultError, size_of
 from cartopt_core.problem.points import Array, key
 from cartopt_core.problem.settings import Settings
-from cartopt_core.study.scoring import Outcome, Score, score_new
+from cartopt_core.study.scoring import Outcome, Score, score_new, valid_scores
 
 # One transaction stores at most so many, so that other studies never wait long for SQLite's one writer.
 PIECE_ROWS = 2000
@@ -33,11 +33,13 @@ class Observation(NamedTuple):
     constraints: tuple[float, ...] = ()
     outputs: Outputs = NO_OUTPUTS
     seed: int | None = None
+    ran_at: GivenPoint | None = None
+    line: int | None = None  # in its file
 
 
 class Checked(NamedTuple):
     point_key: bytes
-    x: Array
+    x: Array  # where it ran
     outcome: Outcome
     score: Score
     seed: int | None
@@ -72,15 +74,23 @@ def checked_pieces(
     X = space.snapped(X)
     inside, results, counts = space.contains(X).tolist(), [], Counter[object]()
     for index, (x, one) in enumerate(zip(X, observations, strict=True)):
-        outcome = Outcome(one.value, one.constraints, one.outputs)
+        where = f"line {one.line}: " if one.line else f"observations[{index}]."
+        ran_at = None if one.ran_at is None else read_ran_at(space, x, one.ran_at, f"{where}ran_at")
+        outcome = Outcome(one.value, one.constraints, one.outputs, ran_at)
         try:
             score = score_new(settings, x, outcome)
         except ResultError as error:
-            raise Invalid(f"observations[{index}].{error}{'' if str(error).endswith('?') else '.'}") from None
+            raise Invalid(f"{where}{error}{'' if str(error).endswith('?') else '.'}") from None
+        if ran_at is not None:
+            inside[index] = valid_scores(settings, x[None], [outcome]) != [None]
         point_key = key(x)
         identity = (point_key, one.seed, _as_text(outcome)) if settings.noise else point_key
         if inside[index] and (settings.noise or not counts[identity]):
-            results.append(Checked(point_key, x, outcome, score, one.seed, counts[identity]))
+            results.append(
+                Checked(
+                    point_key, x if ran_at is None else ran_at, outcome, score, one.seed, counts[identity]
+                )
+            )
             counts[identity] += 1
     size = COORDINATE_SIZE * (X.shape[1] + settings.constraint_count)
     sizes = [size + size_of(result.outcome.outputs) for result in results]

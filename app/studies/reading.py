@@ -100,6 +100,25 @@ def all_points(database: Database, study: StoredStudy) -> Iterator[Page]:
         after = page.next
 
 
+def told_names(database: Database, study: StoredStudy) -> tuple[list[str], bool]:
+    """The names of all the study's outputs, and whether any result has a `ran_at`."""
+    table, names, after = tables.evaluations, dict[str, None](), 0
+    told = table.c.study_id == study.id, (table.c.output_size > 0) | table.c.ran_at.is_not(None)
+    query, has_ran_at = (
+        select(*table.c["id", "output_size", "ran_at"]).where(*told).order_by(table.c.id),
+        False,
+    )
+    while True:
+        with database.read() as connection:
+            found = connection.execute(query.where(table.c.id > after).limit(EXPORT_PAGE)).all()
+            if not found:
+                return list(names), has_ran_at
+            page = found[next(outcomes.pieces([row.output_size for row in found], EXPORT_PAGE))]
+            for named in outcomes.read_outputs(connection, page).values():
+                names |= dict.fromkeys(named)
+        after, has_ran_at = page[-1].id, has_ran_at or any(row.ran_at for row in page)
+
+
 def read_state(database: Database, name: str) -> dict[str, Any]:
     study = read_study(database, name)
     with database.read() as connection:

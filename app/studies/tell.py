@@ -4,19 +4,17 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from sqlalchemy import Connection
 
 from app.db.database import Database
 from app.studies import changes, evaluations, leases, outcomes, scores, told_point
 from app.studies.errors import Conflict, Invalid, NotFound, TooLarge
-from app.studies.given_points import GivenPoint, read_point
+from app.studies.given_points import GivenPoint, read_ran_at
 from app.studies.rows import Evaluation, is_unused
 from app.studies.study import StoredStudy, locked
 from app.studies.turn import try_turn
 from cartopt_core.problem.goal import MOST_COST
 from cartopt_core.problem.outputs import NO_OUTPUTS, Outputs, ResultError
-from cartopt_core.problem.parameters import TextChoice
 from cartopt_core.problem.points import Array
 from cartopt_core.study.scoring import Outcome, Score, score_new, valid_scores
 
@@ -94,7 +92,9 @@ def _checked(
     connection: Connection, study: StoredStudy, row: Evaluation, told: Told, where: str
 ) -> _Accepted:
     x = study.coordinates.unpack(row.x)
-    ran_at = None if told.ran_at is None else _ran_at(study, x, told.ran_at, f"{where}ran_at")
+    ran_at = (
+        None if told.ran_at is None else read_ran_at(study.settings.space, x, told.ran_at, f"{where}ran_at")
+    )
     outcome = Outcome(told.value, told.constraints, told.outputs, ran_at)
     score: Score | None = None
     try:
@@ -105,15 +105,6 @@ def _checked(
     if row.version != study.version or ran_at is not None:
         [score] = valid_scores(study.settings, x[None], [outcome])
     return _Accepted(row, told, x if ran_at is None else ran_at, outcome, score)
-
-
-def _ran_at(study: StoredStudy, asked: Array, given: GivenPoint, field: str) -> Array | None:
-    space = study.settings.space
-    x = space.snapped(read_point(space, given, field, asked))
-    for parameter, position in zip(space.parameters, space.positions(x), strict=True):
-        if isinstance(parameter, TextChoice) and not np.isfinite(position):
-            raise Invalid(f"{field}: {parameter.name!r} needs the index of one of its choices.")
-    return None if (x == asked).all() else x
 
 
 def _fits_an_earlier_version(

@@ -7,7 +7,7 @@ column, or else of the file, shows that they are meant, and refused where nothin
 import math
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from cartopt_client.formats.numbers import parse_number
 from cartopt_client.formats.records import TableError
@@ -100,7 +100,7 @@ class Column:
         return number
 
 
-def settled(columns: Sequence[Column], separator: str) -> list["array[float]"]:
+def settled(columns: Collection[Column], separator: str) -> list["array[float]"]:
     """Each column's numbers, once the whole file is read."""
     marks = {mark for column in columns for mark in column.decimal_marks} or {
         "," if separator == ";" else "."

@@ -19,10 +19,18 @@ def study_of(names, **fields):
     return Settings.from_dict({"parameters": [{"name": name, "start": 1} for name in names], **fields})
 
 
-def listed(x, value=None, constraints=None, **fields):
+def listed(x, value=None, constraints=None, names=ODD_NAMES, **fields):
     unset = dict.fromkeys(["error", "worker", "created_at", "started_at", "finished_at"])
     point = {"id": 1, "status": "done", "kind": "sample", "iteration": 0, "attempts": 1, **unset}
-    return point | {"x": x, "value": value, "constraints": constraints, **fields}
+    return point | {
+        "params": dict(zip(names, x, strict=True)),
+        "outputs": {},
+        "ran_at": None,
+        "feasible": True,
+        "value": value,
+        "constraints": constraints,
+        **fields,
+    }
 
 
 def bits(numbers):
@@ -35,7 +43,7 @@ def test_an_export_reads_back_bit_for_bit(rows, error):
     study = study_of(ODD_NAMES, constraints=1)
     points = [listed(row[:8], row[8], row[9:], error=error, worker=error) for row in rows]
     back = read_observations("".join(lines(study, [points])).encode(), study, 10).observations
-    assert [bits([*x, value, *constraints]) for x, value, constraints in back] == list(map(bits, rows))
+    assert [bits([*x, value, *constraints]) for x, value, constraints, *_ in back] == list(map(bits, rows))
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
@@ -61,7 +69,7 @@ def test_no_cell_is_a_formula_whichever_separator_a_spreadsheet_expects(separato
 
 
 def test_a_page_is_written_before_the_next_is_read():
-    pages = iter([[listed([1.0], 2.0)], [listed([3.0], 4.0)]])
+    pages = iter([[listed([1.0], 2.0, names="x")], [listed([3.0], 4.0, names="x")]])
     chunks = lines(study_of(["x"]), pages)
     assert next(chunks).startswith("id,status,kind,iteration,x,value,feasible,error,")
     assert next(chunks).startswith("1,done,sample,0,1.0,2.0,true,")
