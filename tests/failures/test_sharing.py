@@ -99,5 +99,5 @@ def test_a_backup_of_a_running_server_goes_on_identically(server, name, tmp_path
     with closing(open_database(restored)) as database:
         while points := [point for point, _ in ask(database, name, Ask()).points]:
             tell(database, name, [Told(point.id, objective(unpack(point.x).tolist())) for point in points])
-        rows = reading.list_points(database, reading.read_study(database, name), 0, 1000, "done")
-    assert [row.x + row.told for row in rows] == undisturbed(SETTINGS)
+        page = reading.list_points(database, reading.read_study(database, name), 0, 1000, "done")
+    assert [row.x + row.told for row in page.rows] == undisturbed(SETTINGS)
