@@ -8,6 +8,9 @@ import pytest
 from benchmarks import scales
 from cartopt_core import Optimizer
 from cartopt_core.methods.partition_record import read_record
+from cartopt_core.problem.settings import Settings
+from cartopt_core.search import scaling
+from cartopt_core.search.engine import Engine
 from tests.core.driving import box, kink, search, stream
 from tests.core.test_engine import Driver
 
@@ -117,3 +120,25 @@ def test_generated_problems(method, problem):
 
 def test_the_independent_search_finds_a_gain_beside_the_answer():
     assert all(scales.gain_nearby(problem, 1.1 * problem.answer) > scales.SOLVED for problem in SMALL)
+
+
+@pytest.mark.parametrize(
+    ("drive", "method"), [(search, "cartopt"), (search, "adaptive"), (stream, "cartopt")]
+)
+def test_a_survey_whose_start_fails(drive, method):
+    def f(x):
+        return None if np.abs(x - [2, 1]).max() < 0.1 else kink(x)
+
+    settings = {"parameters": started([2, 1], -1e4, 1e4), "method": method}
+    assert scaling.is_too_wide(Settings.from_dict(settings), np.array([2.0, 1.0]))
+    optimizer, points = drive(f, **settings, target=1, max_evaluations=2000)
+    assert points[0].tolist() == [2, 1]
+    assert optimizer.stop_reason == "target"
+
+
+def test_a_survey_waits_for_its_points_if_nothing_new_is_left(method):
+    settings = Settings.from_dict({"parameters": started([2, 1], -1e9, 1e9), "method": method, "seed": 1})
+    fresh, waiting = Engine(settings), Engine(settings)
+    assert waiting.turn([], dict.fromkeys) == []  # every point is out
+    first, later = (engine.turn([], lambda _: {})[:3] for engine in (fresh, waiting))
+    assert [proposal.x.tolist() for proposal in later] == [proposal.x.tolist() for proposal in first]

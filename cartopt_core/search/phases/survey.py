@@ -21,7 +21,8 @@ class Survey:
         if not len(X):
             return None
         proposals = [Proposal(x, "start" if (x == settings.search_space.x0).all() else "initial") for x in X]
-        return only_new(proposals + self.draw(search, search.context(), 2 * size), recall)[0][:size]
+        filled, _ = only_new(proposals + self.draw(search, search.context(), 2 * size), recall)
+        return filled[:size] or proposals  # with nothing new to try, wait for those that are out
 
     def draw(self, search: SearchState, context: Context, count: int) -> list[Proposal]:
         return [Proposal(x, "initial") for x in self.table.draw(search.settings, count, context.rng)]
