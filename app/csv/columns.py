@@ -162,9 +162,10 @@ class Columns:
         for name in dict.fromkeys(name for name in (*self.read, *self.outputs_in(places)) if name in places):
             first, *others = sorted(places[name])
             if others and name not in self.fixed:
+                shown = self.shown(name)
                 raise Invalid(
-                    f"line {line}: columns {first + 1} and {others[0] + 1} are both {quoted(self.shown(name))}; "
-                    f"remove one, or choose one with --column {quoted(f'{self.shown(name)}={first + 1}')}"
+                    f"line {line}: columns {first + 1} and {others[0] + 1} are both {quoted(shown)}; "
+                    f"remove one, or choose one with --column {quoted(f'{shown}={first + 1}')}"
                 )
             if owners.setdefault(first, name) != name:
                 raise Invalid(

@@ -11,6 +11,9 @@ from cartopt_client.formats.headings import with_units_joined
 MAX_LINE_LENGTH = 500_000
 MAX_LINE_LENGTH_WITH_SERIES = 5_000_000
 MAX_TITLE_LINES = 200
+SEPARATORS = ("\t", ";", "|", ",", " ")  # Each is less likely than the next to be a part of a cell.
+
+RULED = re.compile(r"[-=_+|:;,`\s]*|\s*[*#%~]+\s*|```\w+\s*")  # or empty
 
 # Not a spreadsheet's error, such as #N/A, #DIV/0! or the ##### of a narrow column, before further cells.
 COMMENT = re.compile(r'\s*"?(?!(?:#N/A|#[A-Z/0]+[!?]|#{3,})"?(?:\s*[,;]|\s)\s*"?[-+.0-9])(?:#|%|//)')

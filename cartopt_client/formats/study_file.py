@@ -15,6 +15,7 @@ import tomli  # Reads TOML 1.1, which tomllib does only from Python 3.15.
 from cartopt_client.errors import CartoptError
 from cartopt_client.evaluation import FailurePolicy, SetupError, check_timeout
 from cartopt_client.formats import Json, text
+from cartopt_client.formats.fit_data import with_series
 from cartopt_client.formats.numbers import parse_number
 
 STUDY_KEYS = (
@@ -29,12 +30,17 @@ COMMAND_KEYS = (
     *("output", "pattern", "patterns", "outputs", "scale_factors"),
     *("protocol", "responses", "aprepro", "success_codes", "keep"),
 )
+FMU_KEYS = ("fmu", "stop_time", "output_interval", "inputs")
+FIT_KEYS = ("data", "sigma", "along", "loss")
 POLICY_KEYS = ("on_failure", "max_failures")
-OBJECTIVE_KEYS = ("function", *COMMAND_KEYS, "timeout_seconds", *POLICY_KEYS)
+OBJECTIVE_KEYS = ("function", *COMMAND_KEYS, *FMU_KEYS, "timeout_seconds", *POLICY_KEYS)
 # Their values are words of ours, so any letter case will do.
 CHOICE_KEYS = ("direction", "method", "face_tests", "mode", "scope", "on_failure", "protocol", "keep", "loss")
 # The worker itself reads these, so it takes a number in quotes, as the server does for the others.
-NUMBER_KEYS = ("max_evaluations", "target", "constraints", "timeout_seconds", "max_failures")
+NUMBER_KEYS = (
+    *("max_evaluations", "target", "constraints", "timeout_seconds", "max_failures"),
+    *("stop_time", "output_interval"),
+)
 MOST_CONSTRAINTS = 100
 # Text from a web page or a word processor has spaces that TOML does not take, and nobody can see.
 PASTED_BLANKS = re.compile("(?:[\u00a0\u2000-\u200b\u202f\u3000] *)+")
@@ -58,6 +64,7 @@ class StudyFile:
     columns: dict[str, Json]  # For each of those, the headings that the user chose.
     objective: Json
     policy: FailurePolicy
+    notes: tuple[str, ...] = ()  # What was read from the files of a fit, and what was assumed.
 
     @property
     def folder(self) -> Path:
@@ -65,7 +72,7 @@ class StudyFile:
 
 
 def read_study_file(path: Path) -> StudyFile:
-    data = _read(path)
+    data, notes = _read(path), list[str]()
     try:
         source = text.LINE_END.sub("\n", text.decode(data))
         fields = _checked(_parse(source), (*STUDY_KEYS, "objective"), "", source)
@@ -74,6 +81,8 @@ def read_study_file(path: Path) -> StudyFile:
             raise ValueError(f"constraints must be a whole number from 0 to {MOST_CONSTRAINTS}.")
         if "parameters" in fields:
             fields["parameters"] = _parameters(fields["parameters"], source)
+        if isinstance(fields.get("fit"), dict):
+            fields["fit"] = with_series(_checked(fields["fit"], FIT_KEYS, "fit.", source), path.parent, notes)
         observations, tables, columns = _observations(fields.pop("observations", []), path.parent)
         _refuse_dates(fields | {"observations": observations}, "")
         name = fields.pop("name", _default_name(path))
@@ -82,7 +91,7 @@ def read_study_file(path: Path) -> StudyFile:
         policy = FailurePolicy(**{key: objective[key] for key in POLICY_KEYS if key in objective})
     except (ValueError, CartoptError) as error:
         raise SetupError(f"{path}: {error}") from None
-    return StudyFile(path, name, fields, observations, tables, columns, objective, policy)
+    return StudyFile(path, name, fields, observations, tables, columns, objective, policy, tuple(notes))
 
 
 def _read(path: Path) -> bytes:
@@ -148,8 +157,9 @@ def _number(value: Any, place: str) -> float:
 def _advice(key: str, known: Collection[str], where: str) -> str:
     if where and key in STUDY_KEYS:
         return "It is a setting of the study: move it above the first [table]."
-    if key in OBJECTIVE_KEYS:
-        return "It belongs under [objective]."
+    for table, keys in (("objective", OBJECTIVE_KEYS), ("fit", FIT_KEYS)):
+        if key in keys:
+            return f"It belongs under [{table}]."
     synonym = {"min": "low", "max": "high", "lower": "low", "upper": "high"}.get(key)
     nearest = [synonym] if synonym in known else difflib.get_close_matches(key, known, 1)
     if nearest:
@@ -169,19 +179,28 @@ def _line_of(key: str, source: str) -> str:
 
 
 def _objective(table: Any, source: str) -> Json:
-    needed = 'an [objective] table with either function = "model.py:loss" or command = "./simulate {x1}"'
+    needed = (
+        'an [objective] table with either function = "model.py:loss", command = "./simulate {x1}" '
+        'or fmu = "model.fmu"'
+    )
     if not isinstance(table, dict):
         raise ValueError(f"the file needs {needed}.")
     objective = _checked(table, OBJECTIVE_KEYS, "objective.", source)
-    if ("function" in objective) == ("command" in objective):
+    kinds = {"function": ("function",), "command": COMMAND_KEYS, "fmu": FMU_KEYS}
+    given = [kind for kind in kinds if kind in objective]
+    if len(given) != 1:
         raise ValueError(f"the file needs {needed}.")
-    if "function" in objective:
-        if not isinstance(objective["function"], str):
-            raise ValueError('objective.function must be text, like "model.py:loss".')
-        if misplaced := [key for key in COMMAND_KEYS if key in objective]:
-            raise ValueError(f"objective.{misplaced[0]} goes with a command, not with a function.")
-        check_timeout(objective.get("timeout_seconds"))
+    for kind, keys in kinds.items():
+        if kind not in given and (misplaced := [key for key in keys if key in objective]):
+            raise ValueError(f"objective.{misplaced[0]} goes with {_one(kind)}, not with {_one(given[0])}.")
+    if not isinstance(objective.get("function", ""), str):
+        raise ValueError('objective.function must be text, like "model.py:loss".')
+    check_timeout(objective.get("timeout_seconds"))
     return objective
+
+
+def _one(kind: str) -> str:
+    return "an FMU" if kind == "fmu" else f"a {kind}"
 
 
 def _parameters(tables: Any, source: str) -> list[Json]:

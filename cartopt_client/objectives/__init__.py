@@ -1,1 +1,1 @@
-"""The ways to evaluate a point: a Python function, or a command."""
+"""The ways to evaluate a point: a Python function, a command or an FMU."""

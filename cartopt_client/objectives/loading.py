@@ -9,6 +9,7 @@ from cartopt_client.formats import Json
 from cartopt_client.formats.study_fields import parameter_names
 from cartopt_client.formats.study_file import POLICY_KEYS, StudyFile
 from cartopt_client.objectives.command.folders import Folders
+from cartopt_client.objectives.fmu import FmuSource
 from cartopt_client.objectives.function import FunctionSource
 from cartopt_client.objectives.table import from_table
 
@@ -30,6 +31,9 @@ def evaluation_of(file: StudyFile, study: str, fields: Json, keep: str | None = 
         if "function" in file.objective:
             source = FunctionSource.find(file.objective["function"], file.folder, named=bool(parameters))
             return Evaluation(source.load, file.objective.get("timeout_seconds"), None)
+        if "fmu" in file.objective:
+            model = FmuSource.from_table(file.objective, file.folder)
+            return Evaluation(model.load, file.objective.get("timeout_seconds"), None)
         table = {key: value for key, value in file.objective.items() if key not in POLICY_KEYS}
         table |= {"keep": keep} if keep else {}
         names = parameter_names(fields)

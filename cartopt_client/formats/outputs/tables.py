@@ -8,14 +8,12 @@ from typing import NamedTuple
 from cartopt_client.formats.cells import SUMMARIES, looks_like_number, read_cell
 from cartopt_client.formats.headings import Wanted, are_units
 from cartopt_client.formats.outputs.occurrence import MOST_NAMES, MOST_NUMBERS, Occurrence
-from cartopt_client.formats.records import COMMENT, heading_cells, row_cells
+from cartopt_client.formats.records import COMMENT, RULED, SEPARATORS, heading_cells, row_cells
 
-SEPARATORS = ("\t", ";", "|", ",", " ")
 HEADER_LINES = 3  # the names, a description and units
 MOST_CELLS = 2_000_000
 LONGEST_GAP = 10  # times the longest step of the first column, where a table goes on after other lines
 
-_RULED = re.compile(r"[-=_+|:;,`\s]*|\s*[*#%~]+\s*")
 _MAY_BE_ROW = re.compile(r"[0-9*…]|\.\.|nan|inf", re.IGNORECASE)
 _SENTENCE = re.compile(r"(?:^| )(?:for|the|of|and|with)(?: |$)|(?::|\.\.\.)\s*$| = ")
 
@@ -88,7 +86,7 @@ class Tables:
         self._is_interrupted = True
 
     def take(self, line: str, number: int) -> None:
-        if _RULED.fullmatch(line):
+        if RULED.fullmatch(line):
             return
         is_comment = COMMENT.match(line)
         table = self._table_of(line, number) if not is_comment and _MAY_BE_ROW.search(line) else None
