@@ -9,7 +9,9 @@ from app.cli.main import main
 
 OURS = [
     __name__,
+    "app.cli.check",
     "app.cli.serve",
+    "app.cli.studies",
     "app.cli.worker",
     "cartopt_client.objectives.table",
     "cartopt_core.methods.adaptive",

@@ -10,7 +10,7 @@ def on_settings(config: Json, fields: Json, workers: int) -> str | None:
     size = config["batch_size"]
     if config["method"] == "adaptive" and config["mode"] == "batch" and size > 2 * max(workers, 2):
         return (
-            f"Hint: the search learns only after each batch of {size}, but {workers} point(s) run at a time. "
+            f"Hint: the search learns only after each batch of {size}, but you evaluate {workers} at a time. "
             f'With mode = "stream", or batch_size = {workers}, it usually needs fewer evaluations.'
         )
     return None

@@ -43,7 +43,7 @@ def withdraw(args: Namespace) -> None:
         if answer["queued"]:
             print(f"Queued again as: {_listed(answer['queued'])}.")
         if best := answer["study"]["best"]:
-            print(f"The best point is now {best['id']}, with {summary.brief_score(best)}.")
+            print(f"The best value is now {summary.brief_score(best)}, of point {best['id']}.")
     if answer["queued"]:
         _say_when_it_runs(answer["study"])
 

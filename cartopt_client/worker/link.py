@@ -33,7 +33,7 @@ class Link:
     def __init__(self, study: RemoteStudy, current: Json, worker: str) -> None:
         self._study = without_retries(study)
         self._identity = identity(current)
-        self._latest = current
+        self.latest = current  # The study as it was last seen.
         self._trusted_until = 0.0
         self._down = threading.Lock()
         self._worker = worker
@@ -80,12 +80,12 @@ class Link:
         if is_outdated or time.monotonic() > self._trusted_until:
             with suppress(CartoptError):  # The next ask or tell meets the same error, and reports it.
                 self._check(self._study.read())
-        return self._latest
+        return self.latest
 
     def remember(self, study: Json) -> None:
         """Answers may overtake each other, so an earlier version does not replace a later one."""
-        if study.get("version", 0) >= self._latest.get("version", 0):
-            self._latest = study
+        if study.get("version", 0) >= self.latest.get("version", 0):
+            self.latest = study
 
     def _renew(self) -> None:
         """This needs no check of the study: in another one, this worker's name holds no lease."""

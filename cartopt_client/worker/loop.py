@@ -29,7 +29,7 @@ from cartopt_client.worker.link import LEASE_SECONDS, Link, identity
 from cartopt_client.worker.messages import Messages
 from cartopt_client.worker.pool import Pool
 from cartopt_client.worker.sender import Sender
-from cartopt_client.worker.setup_check import SetupCheck, find_control
+from cartopt_client.worker.setup_check import SetupCheck, as_control, find_control
 from cartopt_client.worker.spool import Spool
 from cartopt_client.worker.study_version import StudyVersion
 from cartopt_client.worker.time_limit import TimeLimit
@@ -217,8 +217,7 @@ class Worker:
     def _try_control(self, control: Point | None) -> None:
         self._request = None
         if control:
-            log.info("Evaluating point %d again, to see whether the objective works at all.", control.id)
-            self._evaluate(control, is_control=True)
+            self._evaluate_control(control)
         else:
             self._setup.note_being_alone()
 
@@ -237,6 +236,11 @@ class Worker:
         self._watcher.on_start(point, self._pool.size)
         future = self._pool.submit(point, run.version.needs)
         future.add_done_callback(lambda _: self._events.post(self._evaluated, run, future))
+
+    def _evaluate_control(self, point: Point) -> None:
+        if point.id not in self._running:
+            log.info("Evaluating point %d again, to see whether the objective works at all.", point.id)
+            self._evaluate(point, is_control=True)
 
     def _evaluated(self, run: _Run, future: Future[Outcome]) -> None:
         point, seconds = run.point, time.monotonic() - run.began
@@ -263,6 +267,8 @@ class Worker:
             self._messages.show_failure(point, outcome.error)
             if not run.is_control:
                 self._failed(point, outcome)
+                if self._setup.has_one_try_left and (study := self._link.latest)["best"]:
+                    self._evaluate_control(as_control(study["best"], study))
 
     def _failed(self, point: Point, outcome: Outcome) -> None:
         if self._setup.passed:

@@ -6,9 +6,11 @@ failed. So the failures are held, with their leases, until the server has taken 
 The study may have nothing left to hand out but the held points: its budget is small, or they end a batch.
 The worker then gives them back and looks for proof elsewhere. It evaluates a point that is known to have
 a value, as a control. If there is none, it waits while other workers might find one, and otherwise stops.
+Its last try before `max_failures` is a control too, if there is one: most points of a study may crash.
 """
 
 from cartopt_client.evaluation import Outcome, Point, SetupError
+from cartopt_client.formats import Json
 from cartopt_client.http.study import as_point
 from cartopt_client.worker.link import Link
 
@@ -29,6 +31,10 @@ class SetupCheck:
     @property
     def has_failed(self) -> bool:
         return not self.passed and (self._is_stuck or self._failures >= self._max_failures)
+
+    @property
+    def has_one_try_left(self) -> bool:
+        return not self.passed and self._failures == self._max_failures - 1
 
     def count(self, error: str) -> None:
         self._failures += 1
@@ -62,12 +68,16 @@ class SetupCheck:
         )
 
 
+def as_control(known: Json, study: Json) -> Point:
+    return as_point(known | ({"seed": 0} if study["config"].get("noise") else {}))
+
+
 def find_control(link: Link) -> Point | None:
     """A point that is known to have a value, waiting for one as long as other workers are at it."""
     while (current := link.read())["status"] == "running":
         known = current["best"] or link.call(lambda study: next(study.points("done"), None))
         if known:
-            return as_point(known | ({"seed": 0} if current["config"].get("noise") else {}))
+            return as_control(known, current)
         if not current["leased"] or link.closing.wait(POLL_SECONDS):
             break
     return None

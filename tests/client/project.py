@@ -7,6 +7,7 @@ import subprocess
 import sys
 import textwrap
 
+from cartopt_client.formats.study_file import read_study_file
 from cartopt_client.worker.reaper import is_alive
 from tests.forked import ForkedCartopt
 from tests.processes import clean_environment, wait_until
@@ -63,6 +64,9 @@ class Project:
             "\n".join([*lines, PARAMETERS, "[objective]", how, objective])
         )
 
+    def create(self, client):
+        return client.create_study(name=self.name, **read_study_file(self.folder / "study.toml").fields)
+
     def start(self, *words, **environment):
         return self._start(ForkedCartopt, words, environment)
 
@@ -81,6 +85,10 @@ class Project:
         return self.start(
             "worker", "study.toml", "--server", server.url, "--workers", workers, *flags, **environment
         )
+
+    def save(self, name, text):
+        (self.folder / name).write_text(textwrap.dedent(text))
+        (self.folder / name).chmod(0o755)
 
     def touch(self, name):
         (self.folder / name).touch()

@@ -145,3 +145,15 @@ def test_a_control_decides_when_only_a_failing_point_is_left(project, sqlite_ser
     assert study.read()["failures"] == (0 if is_broken else 1)
     assert study.read()["best"]["value"] == 7.0
     assert [call["x"] for call in project.calls()].count([0.5, 0.5]) == 1
+
+
+def test_a_worker_that_joins_where_most_points_crash_proves_itself_on_the_best(
+    project, sqlite_server, client
+):
+    project.write("if (a, b) != (0.5, 0.5): raise OSError", "max_failures = 3", max_evaluations=6)
+    study = project.create(client)
+    [start] = study.ask(1)
+    study.tell(start, 0.75)
+    project.worker(sqlite_server).ends()
+    assert study.read()["failures"] == 5
+    assert [call["x"] for call in project.calls()].index(start.x) == 2

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cartopt_client import Point, SetupError
-from cartopt_client.evaluation import Outcome
+from cartopt_client.evaluation import Needs, Outcome
 from cartopt_client.objectives.function import Function, FunctionSource
 from cartopt_client.worker.pool import pickled
 from cartopt_client.worker.results import fault
@@ -100,3 +100,60 @@ def test_a_function_that_cannot_be_loaded(tmp_path, monkeypatch, reference, text
 def test_what_the_server_would_refuse_is_a_failure(outcome, direction, message):
     found = fault(outcome, StudyVersion(0, {"direction": direction, "constraints": 1}, ()))
     assert message in found if message else found is None
+
+
+GOAL = Needs(value=False, outputs=("mass",))
+
+
+@pytest.mark.parametrize(
+    ("returned", "needs", "outcome"),
+    [
+        ({"mass": np.float32(2), "v": np.arange(2)}, GOAL, Outcome(outputs={"mass": 2, "v": [0, 1]})),
+        ({"Mass": 2, "ok": np.True_, "m": "a"}, GOAL, Outcome(outputs={"mass": 2, "ok": "true", "m": "a"})),
+        ({"mass": 2, "value": 3}, GOAL, Outcome(outputs={"mass": 2, "value": 3})),
+        ({"mass": 2, "value": 3}, Needs(), Outcome(3, outputs={"mass": 2})),
+        (({"mass": 2}, [-1]), GOAL, Outcome(None, (-1,), outputs={"mass": 2})),
+    ],
+)
+def test_a_dict_holds_outputs(returned, needs, outcome):
+    assert Function(lambda x: returned, named=False)(POINT, needs) == outcome
+
+
+def test_an_output_that_cannot_be_stored_is_named_and_the_others_are_kept():
+    outcome = Function(lambda x: {"field": np.ones((2, 2)), "mass": 2}, named=False)(POINT, GOAL)
+    assert "'field'" in outcome.error
+    assert outcome.outputs == {"mass": 2}
+
+
+@pytest.mark.parametrize(
+    ("outcome", "message"),
+    [
+        (Outcome(outputs={"mass": 1.0}), None),
+        (Outcome(math.inf), None),
+        (Outcome(outputs={"mas": 1.0}), "Is it 'mas'?"),
+        (Outcome(outputs={"cost": 1.0}), "no output 'mass', which the study needs. It gave 'cost'."),
+        (Outcome(outputs={"mass": "heavy"}), "needs a number for the output 'mass'"),
+        (Outcome(1.0), "as a dict"),
+    ],
+)
+def test_a_needed_output_that_is_missing_is_a_failure(outcome, message):
+    config = {"direction": "minimize", "constraints": 0, "minimize": "mass"}
+    found = fault(outcome, StudyVersion(0, config, ("mass",)))
+    assert message in found if message else found is None
+
+
+def test_only_a_function_that_names_seed_gets_one_and_a_parameter_of_that_name_wins():
+    point = Point(1, [0.5], {"a": 0.5}, seed=7)
+    assert Function(lambda a, seed: seed, named=True)(point).value == 7
+    assert Function(lambda x, *, seed=0: seed, named=False)(point).value == 7
+    assert Function(lambda **given: len(given), named=True)(point).value == 1
+    assert Function(lambda seed: seed, named=True)(Point(1, [2], {"seed": 2}, seed=7)).value == 2
+    with pytest.raises(SetupError, match="noise = true"):
+        Function(lambda a, seed: 0, named=True)(Point(1, [0.5], {"a": 0.5}))
+
+
+def test_an_added_parameter_goes_only_to_a_function_that_takes_it():
+    needs = Needs(added=("stages",))
+    assert Function(lambda width: width, named=True)(POINT, needs) == Outcome(0.5, unused=("stages",))
+    assert Function(lambda width, stages=1: stages, named=True)(POINT, needs) == Outcome(3)
+    assert Function(lambda **given: len(given), named=True)(POINT, needs) == Outcome(2)
