@@ -14,7 +14,7 @@ from cartopt_client.objectives.command import hints, process
 from cartopt_client.objectives.command.copies import Copies
 from cartopt_client.objectives.command.folders import FAILED, Folders
 from cartopt_client.objectives.command.logs import last_lines
-from cartopt_client.objectives.command.placeholders import Filler, TooWide
+from cartopt_client.objectives.command.placeholders import Filler, TooWide, names_in
 from cartopt_client.objectives.command.protocol import Protocol, Run
 from cartopt_client.objectives.command.words import RUN_FOLDER
 
@@ -78,7 +78,8 @@ class Command:
         (folder / POINT_FILE).write_text(filler.fill("{@all}\n"), encoding="ascii")
         self.copies.write(cwd, filler, stale=files.values())
         run = Run(point, needs, folder, cwd, files)
-        words += self.protocol.prepare(run)
+        added_words = self.protocol.prepare(run)  # They name a file with all the parameters.
+        words, unused = words + added_words, () if added_words else self._unused(point, needs)
         failure = process.run(
             words, cwd, folder / STDOUT, folder / STDERR, self.timeout_seconds, self.success_codes
         )
@@ -91,7 +92,17 @@ class Command:
             outcome = replace(outcome, error=outcome.error + hint + _evidence(folder, words, printed))
             with contextlib.suppress(OSError):
                 (folder / FAILED).write_text(f"{outcome.error}\n", encoding="utf-8", errors="replace")
-        return replace(outcome, ran_at=filler.rounded, command=shlex.join(words))
+        return replace(outcome, ran_at=filler.rounded, unused=unused, command=shlex.join(words))
+
+    def _unused(self, point: Point, needs: Needs) -> tuple[str, ...]:
+        """A program that is given no parameter by name must be reading the point's file."""
+        if not needs.added:
+            return ()
+        texts = [*self.words, *(template.text for template in self.copies.templates.values())]
+        used = {name for text in texts for name in names_in(text, point.params)}
+        if used & {"@all", "@file"} or not used & point.params.keys():
+            return ()
+        return tuple(name for name in needs.added if name not in used)
 
 
 @dataclass
