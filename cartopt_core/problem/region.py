@@ -113,7 +113,8 @@ class Region:
 
     def _middle(self, start: Array) -> Array | None:
         cost = sum(requirement.cost for requirement in self.requirements) + len(start) ** 2 // 10
-        tries, found = int(np.clip(MOST_COST // cost, *TRIES)), []
+        tries = int(np.clip(MOST_COST // cost, *TRIES))
+        found: list[Array] = []
         guesses = self._scattered(start, GUESSES * tries)
         for guess in guesses[:tries]:
             if len(found) < ENOUGH and (nearest := self.nearest(guess)) is not None:
@@ -238,7 +239,7 @@ class Region:
             ),
             integrality=np.tile(integer, 2).astype(np.uint8),
             bounds=Bounds(0, np.minimum(room / np.tile(units, 2), 1e9)),
-            options={"node_limit": INTEGER_NODES, "presolve": False},
+            options={"node_limit": INTEGER_NODES, "presolve": False},  # presolving sometimes prints
         )
         if solved.x is None:
             return None

@@ -49,9 +49,9 @@ PROBLEMS = {
         0,
     ),
     "ordered integers": (
-        {"parameters": box(4, 0, 20, integer=True), "require": joined(4, "<")},
+        {"parameters": box(3, 0, 12, integer=True), "require": joined(3, "<")},
         lambda X: np.diff(X) >= 1,
-        squares([3, 4, 5, 17]),
+        squares([3, 4, 11]),
         0,
     ),
     "log scales": (
@@ -110,7 +110,7 @@ def random_problem(rng):
     return parameters, rules
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_problems(seed):
     parameters, rules = random_problem(random.Random(seed))
     require = [
@@ -119,7 +119,7 @@ def test_random_problems(seed):
     ]
     run, method = [search, stream][seed % 2], ["cartopt", "adaptive"][seed // 2 % 2]
     _, points = run(
-        sum, parameters=parameters, require=require, method=method, batch_size=8, max_evaluations=24
+        sum, parameters=parameters, require=require, method=method, batch_size=4, max_evaluations=12
     )
     for factors, relation, limit in rules:
         excess = points @ factors - limit

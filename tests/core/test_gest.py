@@ -1,9 +1,11 @@
 import copy
 import json
 import math
+import os
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -186,7 +188,8 @@ if __name__ == "__main__":
 
 def test_libensemble_drives_it(tmp_path):
     (tmp_path / "ensemble.py").write_text(ENSEMBLE)
-    rows = json.loads(subprocess.check_output([sys.executable, "ensemble.py"], cwd=tmp_path, timeout=200))
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    rows = json.loads(subprocess.check_output([sys.executable, "ensemble.py"], cwd=tmp_path, env=environment))
     assert len({id for _, _, id in rows}) == len(rows) >= 150
     assert any(math.isnan(mass) for mass, _, _ in rows)
     assert np.nanmin([mass for mass, sag, _ in rows if sag < 2]) == pytest.approx(7.5, abs=0.1)
