@@ -26,11 +26,15 @@ def _series_by_name(number: FieldType) -> FieldType:
         if not isinstance(given, Mapping) or not 1 <= len(given) <= MOST_NAMES:
             raise SettingsError(f"{where}: must map 1 to {MOST_NAMES:,} output names to series of numbers")
         found = {_name(where, name): _series(f"{where}.{name}", each, number) for name, each in given.items()}
-        if (count := sum(np.size(each) for each in found.values())) > MOST_NUMBERS:
+        if (count := sum(map(_length, found.values()))) > MOST_NUMBERS:
             raise SettingsError(f"{where}: has {count:,} numbers, and the limit is {MOST_NUMBERS:,}")
         return found
 
     return FieldType("object", check)
+
+
+def _length(series: Series) -> int:
+    return len(series) if isinstance(series, tuple) else 1
 
 
 def _name(where: str, name: Any) -> str:
@@ -159,7 +163,7 @@ class Fit:
                 )
             lengths = {f"data.{name}": self.data[name], f"sigma.{name}": (self.sigma or {}).get(name)}
             counts = {key: len(series) for key, series in lengths.items() if isinstance(series, tuple)}
-            counts |= {f"data.{axis}": np.size(self.data[axis])} if axis else {}
+            counts |= {f"data.{axis}": _length(self.data[axis])} if axis else {}
             if len(set(counts.values())) > 1:
                 listed = " and ".join(f"{key} has {count:,}" for key, count in counts.items())
                 raise SettingsError(f"{where}.data.{name}: the series differ in length: {listed}")
