@@ -39,6 +39,8 @@ def check(args: Namespace) -> int:
     file = read_study_file(Path(args.study_file))
     if not names_its_variables(file):
         raise CartoptError(f"{file.path}: give x0 or parameters, so that there is a start point.")
+    for note in file.notes:
+        print(for_display(note))
     with plain_messages():
         evaluation = evaluation_of(file, f"{file.name}.check", file.fields, "all" if args.keep else "failed")
         constraints = {"constraints": evaluation.constraints} if evaluation.constraints else {}

@@ -35,6 +35,8 @@ def join(
     is_whole = is_whole and names_its_variables(file)
     taken = _taken_from(earlier["config"], file) if earlier and not is_whole else {}
     evaluation = evaluation_of(file, name, taken | file.fields)
+    for note in file.notes:
+        log.info("%s", note)
     fields = file.fields | ({"constraints": evaluation.constraints} if evaluation.constraints else {})
 
     if not earlier:
