@@ -5,7 +5,7 @@ import logging
 from cartopt_client import RefusedError, Study
 from cartopt_client.formats import Json
 
-LIMITS = ("max_evaluations", "target")
+LIMITS = ("max_evaluations", "target")  # As in app.studies.config, which is too slow for a worker to import.
 
 log = logging.getLogger(__name__)
 

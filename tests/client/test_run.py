@@ -16,8 +16,9 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
-from app.cli import progress
+from app.cli import limits, progress
 from app.cli.joining import join
+from app.studies import config
 from cartopt_client import CartoptError, Point
 from cartopt_client.formats.study_file import read_study_file
 from cartopt_client.worker.link import identity
@@ -117,6 +118,7 @@ def test_a_mistake_in_the_file_is_one_line_and_creates_nothing(project):
 
 
 def test_only_a_larger_budget_resumes(start):
+    assert limits.LIMITS == config.LIMITS
     assert spend(start(max_evaluations=5))["evaluations"] == 5
     assert start(max_evaluations=5).read()["status"] == "finished"
     assert spend(start(max_evaluations="9", batch_size="4"))["evaluations"] == 9
