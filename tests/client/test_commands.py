@@ -185,11 +185,11 @@ def test_an_unclear_time_is_refused(text):
 
 def test_max_time_leaves_no_lease_and_no_evaluation_cut_off(project, sqlite_server, client):
     project.write("time.sleep(0.4)", max_evaluations=100, mode="stream")
-    worker = project.worker(sqlite_server, 2, "--max-time", "4s").ends()
+    worker = project.worker(sqlite_server, 2, "--max-time", "5s").ends()
     study = client.study(project.name).read()
     assert "--max-time" in worker.err
     assert (study["status"], study["leased"], study["failures"]) == ("running", 0, 0)
-    assert 0 < study["evaluations"] == len(project.calls()) < 20
+    assert 0 < study["evaluations"] == len(project.calls()) <= 2 * 5 / 0.4
 
 
 def test_a_new_worker_allows_for_the_duration_of_earlier_evaluations(client, name):

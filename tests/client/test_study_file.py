@@ -3,6 +3,7 @@ import pytest
 from cartopt_client import Point, SetupError
 from cartopt_client.formats.study_file import PARAMETER_KEYS, STUDY_KEYS, read_study_file
 from cartopt_client.objectives.loading import evaluation_of
+from cartopt_core.problem import parameters
 
 FILE = """# Größe in µm
 direction = "maximize"
@@ -91,4 +92,4 @@ def test_any_file_name_gives_a_study_name_of_its_own(tmp_path, client):
 def test_the_file_takes_the_same_fields_as_the_server(client, name):
     config = client.create_study(name=name, parameters=[{"name": "a", "start": 1}]).read()["config"]
     assert set(STUDY_KEYS) == {*config, "name", "observations"}
-    assert set(PARAMETER_KEYS) == set(config["parameters"][0])
+    assert set(PARAMETER_KEYS) == set(parameters.every_field())

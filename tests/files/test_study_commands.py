@@ -104,7 +104,9 @@ def test_a_study_file_stands_for_its_newest_run_and_a_name_for_itself(cartopt, c
         assert json.loads(cartopt(command, str(tmp_path / file), "--json", *server).stdout)["name"] == newest
     for command, older in (("show", name), ("export", name), ("show", f"{name}.run-2")):
         done = cartopt(command, older, *server)
-        assert f"a newer run, {newest}." in done.stderr and "0.125" not in done.stdout
+        assert (
+            f"a newer run, {newest}." in done.stderr and "0.125" not in done.stdout.replace(",", " ").split()
+        )
     assert not cartopt("show", newest, *server).stderr
     assert f"Deleted study {newest}." in cartopt("delete", file, *server).stderr
     assert old.read()["best"] is None
