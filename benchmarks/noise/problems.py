@@ -1,0 +1,70 @@
+"""Noisy problems whose true values are known: bbob's functions with three kinds of noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.digits.problem import Array, Problem, generator
+from benchmarks.digits.run import MOST_DIGITS, digits
+
+RUNS_PER_VARIABLE = 200
+KINDS = ("additive", "multiplicative", "heavy-tailed")
+SIZES = (2, 5, 10)
+
+
+@dataclass
+class NoisyProblem:
+    exact: Problem  # its `f` is the true value
+    kind: str
+    simulate: Callable[[Array, int, np.random.Generator], float]  # uses the seed or the generator
+    most_digits: float = MOST_DIGITS
+
+    @property
+    def budget(self) -> int:
+        return RUNS_PER_VARIABLE * self.exact.n
+
+    def digits(self, true_value: float) -> float:
+        return min(self.most_digits, digits(true_value - self.exact.minimum, self.exact.typical_error))
+
+
+class Run:
+    """One solver on one problem. A solver that gives no seed gets a new one for each evaluation."""
+
+    def __init__(self, problem: NoisyProblem, seed: int) -> None:
+        self.problem, self.seed, self.evaluations = problem, seed, 0
+        self._rng = generator(problem.exact.name, "noise", seed)
+
+    def __call__(self, x: Array, seed: int | None = None) -> float:
+        self.evaluations += 1
+        seed = int(self._rng.integers(2**31)) if seed is None else seed
+        return self.problem.simulate(x, seed, self._rng)
+
+
+def with_noise(exact: Problem, kind: str, is_strong: bool) -> NoisyProblem:
+    """This noise ignores the seed, so that common seeds give us no advantage over the peers."""
+    size = exact.typical_error * (1e-2 if is_strong else 1e-3)
+    share = 0.5 if is_strong else 0.1
+
+    def simulate(x: Array, seed: int, rng: np.random.Generator) -> float:
+        value = float(exact.f(x))
+        if kind == "multiplicative":
+            return value + share * (value - exact.minimum) * rng.normal()
+        return value + size * (rng.normal() if kind == "additive" else rng.standard_t(2))
+
+    return NoisyProblem(exact, kind, simulate)
+
+
+def bbob_without_noise() -> list[Problem]:
+    from benchmarks.digits.coco import bbob
+
+    return bbob(tuple(range(1, 25)), SIZES, first_instance=11)
+
+
+def bbob_with_noise() -> list[NoisyProblem]:
+    """Each function meets each kind of noise in one size. Strong and weak noise take turns."""
+    places = [divmod(place, len(SIZES)) for place in range(24 * len(SIZES))]
+    return [
+        with_noise(exact, KINDS[(row + column) % 3], is_strong=(row // 2 + column) % 2 == 0)
+        for exact, (row, column) in zip(bbob_without_noise(), places, strict=True)
+    ]
