@@ -1,4 +1,4 @@
-"""Six of SimOpt's models (Eckman, Henderson and Shashaani, 2023): continuous, and a millisecond a run at most.
+"""Five of SimOpt's models (Eckman, Henderson and Shashaani, 2023): continuous, and a millisecond a run at most.
 
 A point's true value is the mean of many runs with seeds that no solver gets. Running this module minimizes
 that mean for each model, and stores the result.
@@ -33,7 +33,6 @@ MODELS = [
     Model("PARAMESTI-1", HALVES[1], 0.1, 10, 5000),
     Model("SSCONT-1", HALVES[0], 0, 2000, 600),
     Model("IRONORECONT-1", HALVES[1], 0, 200, 300),
-    Model("FIXEDSAN-1", HALVES[0], 0.1, 12, 800),
     Model("SAN-1", HALVES[1], 0.1, 12, 800),
 ]
 
