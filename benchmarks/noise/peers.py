@@ -13,7 +13,12 @@ POPULATION = 20
 
 class ScaledRun:
     def __init__(self, run: Run) -> None:
-        self.run, self.exact, self.budget, self.seed = run, run.problem.exact, run.problem.budget, run.seed + 1
+        self.run, self.exact, self.budget, self.seed = (
+            run,
+            run.problem.exact,
+            run.problem.budget,
+            run.seed + 1,
+        )
         self.start, self.n = self.exact.to_unit(self.exact.start), self.exact.n
 
     def __call__(self, u: Array) -> float:
@@ -63,6 +68,13 @@ def bads(f: ScaledRun) -> Array:
     from pybads import BADS
 
     logging.disable(logging.WARNING)
-    options = {"uncertainty_handling": True, "max_fun_evals": f.budget, "random_seed": f.seed, "display": "off"}
+    options = {
+        "uncertainty_handling": True,
+        "max_fun_evals": f.budget,
+        "random_seed": f.seed,
+        "display": "off",
+    }
     zeros, start = np.zeros(f.n), f.start.clip(0.01, 0.99)
-    return np.ravel(BADS(f, start, zeros, zeros + 1, zeros + 0.1, zeros + 0.9, options=options).optimize()["x"])
+    return np.ravel(
+        BADS(f, start, zeros, zeros + 1, zeros + 0.1, zeros + 0.9, options=options).optimize()["x"]
+    )

@@ -56,7 +56,9 @@ def stored(problems: list[NoisyProblem]) -> dict[str, dict[str, list[float]]]:
         if problem := named.get(row["problem"]):
             change = float(row["typical_error"]) / problem.exact.typical_error - 1
             if row["kind"] != problem.kind or abs(change) > 1e-4:
-                raise ValueError(f"{RESULTS}: {row['problem']} has changed; delete its rows and record them again")
+                raise ValueError(
+                    f"{RESULTS}: {row['problem']} has changed; delete its rows and record them again"
+                )
             digits = problem.digits(float(row["true_value"]))
             scores[row["peer"]].setdefault(row["problem"], []).append(digits)
     return dict(scores)
@@ -73,7 +75,9 @@ def record(name: str, problems: list[NoisyProblem]) -> None:
                 rows = [] if file.tell() else [COLUMNS]
                 rows.append([name, package, exact.name, problem.kind, typical, seed, f"{value:.13g}"])
                 csv.writer(file, lineterminator="\n").writerows(rows)
-    print(f"{name}: {len(peer.part(problems))} problems, {time.process_time() - began:.0f} s of CPU", flush=True)
+    print(
+        f"{name}: {len(peer.part(problems))} problems, {time.process_time() - began:.0f} s of CPU", flush=True
+    )
 
 
 def main() -> None:

@@ -91,7 +91,7 @@ class Method(Protocol):
         call the run has been given at least one finite value.
         """
 
-    def draw(self, context: Context, count: int) -> Array:
+    def draw(self, context: Context, count: int) -> Array | Batch:
         """Further points like those of the last batch. This must not change the method."""
 
     def state(self) -> Plain:

@@ -128,11 +128,7 @@ class SearchSpace:
         """The nearest allowed position to each point, and whether that is another."""
         if self._plain:
             return points + 0.0, np.zeros(len(points), bool)
-        with np.errstate(over="ignore"):
-            exact = self.origin + self.scale * points
-            if self._has_log:  # as a factor on the start, so that the start itself comes back bit for bit
-                logs = self._log
-                exact[:, logs] = self.x0[self.free[logs]] * 10 ** (self.scale[logs] * points[:, logs])
+        exact = self._unrounded(points)
         least, most = self._least[self.free], self._most[self.free]
         allowed = np.where(self._integer, exact.round(), exact).clip(least, most)
         allowed = np.where(points <= self.lower, least, np.where(points >= self.upper, most, allowed))
@@ -140,6 +136,12 @@ class SearchSpace:
         X[:, self.free] = allowed
         X = self.allowed(X + 0.0)
         return X, np.asarray((X[:, self.free] != exact).any(axis=1))
+
+    def to_unrounded(self, points: Array) -> Array:
+        """`to_positions`, but whatever the bounds, the integers and the known requirements."""
+        X = np.tile(self.x0, (len(points), 1))
+        X[:, self.free] = self._unrounded(points)
+        return X
 
     def steps(self, x: Array) -> Array:
         """The distance from `x` to the next integer along each search coordinate; 0 for real variables."""
@@ -201,6 +203,14 @@ class SearchSpace:
         lengths = np.ones(len(x))
         lengths[self.free] = np.where(self._log, math.log(10) * x[self.free], 1) * self.radii
         return lengths
+
+    def _unrounded(self, points: Array) -> Array:
+        with np.errstate(over="ignore"):
+            exact = self.origin + self.scale * points
+            if self._has_log:  # as a factor on the start, so that the start itself comes back bit for bit
+                logs = self._log
+                exact[:, logs] = self.x0[self.free[logs]] * 10 ** (self.scale[logs] * points[:, logs])
+        return exact
 
     def _warp(self, values: Array) -> Array:
         return np.log10(values, where=self._log, out=values.astype(float)) if self._has_log else values

@@ -29,7 +29,8 @@ class Run:
         return None
 
     def draw(self, search: SearchState, context: Context, count: int) -> list[Proposal]:
-        points = search.method.draw(context, count)
+        if isinstance(points := search.method.draw(context, count), Batch):
+            return search.proposals(*points)
         kind: Kind = "sample" if search.iteration else "initial"
         return search.proposals(points, [kind] * len(points))
 
