@@ -39,7 +39,7 @@ class Accuracy:
         if len(values) < 3:
             return
         points = results.points[feasible]
-        width = (points.max(axis=0) - points.min(axis=0)).max() / (2 * radius)
+        width = (points.max(axis=0) - points.min(axis=0)).max(initial=0) / (2 * radius)
         slope = float((values[math.ceil(len(values) / 4)] - values[0]) / width)
         if not 0 < slope < math.inf:
             return

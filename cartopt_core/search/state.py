@@ -113,7 +113,7 @@ class SearchState:
             rng=np.random.default_rng([self.settings.seed, self.steps, *stream]),
             restart=self.restart,
             start=self.start,
-            radius=max(self.space.radius, 1e3 * float(self.space.spacing(self.best_x).max())),
+            radius=max(self.space.radius, 1e3 * float(self.space.spacing(self.best_x).max(initial=0))),
             lower=self.space.lower,
             upper=self.space.upper,
             steps=self.space.steps(self.best_x),

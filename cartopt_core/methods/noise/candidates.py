@@ -87,7 +87,9 @@ class Candidate:
         if violation(np.nan_to_num(broken, nan=np.inf).tolist()) > other.rank[0]:
             return True
         error = max(deviations[0], other.deviations[0]) * math.sqrt(1 / self.runs + 1 / other.runs)
-        is_inside = (other.means + 2 * np.maximum(other.deviations, noise) / math.sqrt(other.runs))[1:] <= 0
+        is_inside = (other.means + CLEARLY * np.maximum(other.deviations, noise) / math.sqrt(other.runs))[
+            1:
+        ] <= 0
         return bool(is_inside.all() and self.means[0] - other.means[0] > CLEARLY * error)
 
     def estimate(self, sign: float, has_noise: bool) -> Estimate:

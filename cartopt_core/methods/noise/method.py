@@ -47,6 +47,8 @@ class NoiseMethod:
 
     def begin(self, context: Context, known: ResultTable) -> Batch:
         self.began_at, self.race, self.answer.is_final = self.runs.total, None, False
+        if not len(context.start):
+            return self.advance(context, known)
         if self._noise_matters(context):
             self._begin_race(context, is_early=False)
             return self.advance(context, known)
@@ -103,7 +105,7 @@ class NoiseMethod:
     def findings(self, context: Context) -> Findings:
         if (best := self.answer.recommended(self.runs.noise())) is None:
             return Findings()
-        estimate = best.estimate(self.sign, self.runs.has_noise)
+        estimate = best.estimate(self.sign, self.runs.value_has_noise)
         if context.remaining and self._meets_target(best) and best.runs < self._target_runs:
             estimate = estimate._replace(standard_error=None, interval=None)
         return Findings(estimate)
@@ -153,7 +155,7 @@ class NoiseMethod:
 
     def _room(self, context: Context) -> int:
         """How many more points the search may have, before the final runs."""
-        return (context.remaining or 0) - self._final_count(context)
+        return (context.remaining or 0) - self._final_count(context) if len(context.start) else 0
 
     def _cut(self, batch: Batch, context: Context) -> Batch:
         return _rows(batch, slice(max(self._room(context), 1)))
@@ -204,8 +206,10 @@ class NoiseMethod:
         if answer.is_final and answer.trial:
             return
         if race is None:
-            if answer.is_final and answer.holder:
-                answer.trial = Candidate.at(answer.holder.asked, len(noise))
+            if answer.is_final:
+                answer.trial = Candidate.at(
+                    answer.holder.asked if answer.holder else context.space.x0, len(noise)
+                )
             return
         if winner and winner.means[0] < race.windows[0].value:
             race.windows[0].centre = context.space.to_search(winner.asked[None])[0]

@@ -22,7 +22,7 @@ class Minimum(NamedTuple):
     length: float  # of the step, in z
     gain: float  # by the models, with the constraints' penalty
     violation: float
-    value: float
+    value: float  # plus its standard error, so that a poor fit wins no race
     prices: Array  # Lagrange's multipliers for the columns of `Problem.columns`; the first is 1
     pulls: Array  # a row for each active constraint or bound: its multiplier times its slope in z
 
@@ -79,7 +79,8 @@ class Problem:
         predicted = self.models.predict(z, point[None])[0]
         violation = np.maximum(predicted - [model.shift / 2 for model in self.models.each], 0)[1:].sum()
         length, gain = float(np.linalg.norm(z)), max(before - after, 0)
-        return Minimum(point, length, gain, float(violation), float(predicted[0]), *self._prices(point))
+        value = float(predicted[0]) + self.models.each[0].fit.error_of(self.models.terms_at(point[None]))
+        return Minimum(point, length, gain, float(violation), value, *self._prices(point))
 
     def with_other_labels(self, point: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The point with each of `labels_of` in turn, and whether the models know that label."""

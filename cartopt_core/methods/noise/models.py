@@ -14,6 +14,7 @@ from cartopt_core.problem.points import Array
 
 LEAST_WEIGHT = 0.01  # of a run that a model takes
 MOST_LABELS = 40
+OTHER_LABEL = 4.0  # what another label adds to a run's squared distance
 MARGIN = 2.5  # standard errors by which the answer stays inside a constraint
 FAILING = 0.12  # by how much the chance of failing at the answer may exceed that where runs work best
 FAILED = -1  # in place of a column of the scores
@@ -55,7 +56,8 @@ class Models:
             weights[inside],
             runs.counts[inside],
             runs.seeds[inside],
-            (z * z).sum(axis=1),
+            (z * z).sum(axis=1)
+            + OTHER_LABEL * (points[inside] != window.centre)[:, ~context.ordered].any(axis=1),
         )
         self.sample, scores = sample.rows(works), runs.scores[self.rows].clip(-LARGEST, LARGEST)
         self.each.append(self._model(0, regress(self.sample, scores[:, 0], is_robust=True)))

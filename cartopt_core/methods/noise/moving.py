@@ -34,7 +34,7 @@ def move(models: Models, runs: Runs, pace: float) -> None:
         return
     near = models.sample.weights >= models.sample.weights.max() / 2
     differences = models.sample.terms[near] - models.terms_at(window.centre[None])
-    differences[:, models.sample.groups == terms.LABEL] = 0
+    differences[:, models.sample.groups >= terms.LABEL] = 0
     errors = np.array([model.fit.error_of(differences) for model in models.each])
     problem = Problem(models, DAMPING * errors[0])
     minimum = problem.solve()

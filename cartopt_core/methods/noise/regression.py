@@ -44,7 +44,7 @@ class Sample(NamedTuple):
 class Regression(NamedTuple):
     coefficients: Array
     covariance: Array
-    residuals: Array  # without the seeds' effects, and with outliers cut
+    residuals: Array  # without the seeds' effects
     least_error: float  # the standard deviation of e at the centre,
     typical_error: float  # and at a typical run
     seed_error: float  # that of b
@@ -91,7 +91,7 @@ def regress(sample: Sample, y: Array, is_robust: bool) -> Regression:
     return Regression(
         coefficients,
         covariance * size**2,
-        residuals * huber * size,
+        residuals * size,
         float(errors.min() * size),
         float(typical * size),
         float(np.sqrt(seed_variance) * size),
@@ -163,7 +163,7 @@ def _scale(deviations: Array, weights: Array, is_robust: bool) -> tuple[float, f
     if not is_robust:
         return float(np.sqrt(shares @ sizes**2)), np.inf
     scale = float(1.25 * shares @ np.minimum(sizes, np.quantile(sizes, 0.95)))
-    sides = np.sign(deviations) * weights * (sizes > OUTLIER * scale)
+    sides = np.sign(deviations) * weights * (sizes > HUBER * scale)
     if abs(sides.sum()) > ONE_SIDED * np.sqrt(np.abs(sides).sum()):
         limit = np.sort(sizes)[-2 - len(sizes) // 100]
         scale = float(np.sqrt(shares @ np.minimum(sizes, limit) ** 2))

@@ -36,7 +36,8 @@ class Runs:
     gaps: Array  # a row for each of the latest repeats: how far its scores were from the run before
     total: int = 0  # runs, with those that are forgotten
     repeats: int = 0  # gaps, likewise
-    has_noise: bool = False  # whether any repeat has differed
+    has_noise: bool = False  # whether any repeat has differed,
+    value_has_noise: bool = False  # and whether in its value
 
     @classmethod
     def empty(cls, settings: Settings) -> Self:
@@ -61,7 +62,9 @@ class Runs:
         self.counts = np.append(self.counts, np.ones(len(results)))
         self.total += len(results)
         self.repeats += len(gaps)
-        self.has_noise |= bool(np.nan_to_num(np.array(gaps), posinf=0).any())
+        differ = np.nan_to_num(np.reshape(gaps, (-1, scores.shape[1])), posinf=0) > 0
+        self.has_noise |= bool(differ.any())
+        self.value_has_noise |= bool(differ[:, 0].any())
 
     def noise(self) -> Array:
         """The standard deviation of each score, from the latest repeats."""
@@ -89,4 +92,5 @@ RUNS = Layout(
     total="total",
     repeats="repeats",
     has_noise="has_noise",
+    value_has_noise="value_has_noise",
 )
