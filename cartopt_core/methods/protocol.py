@@ -24,7 +24,8 @@ from cartopt_core.study.results import Kind, Result
 
 # Why a run is over. "converged": its best merits agree to the tolerance. "flat": they are exactly equal
 # over a wide region. "stalled": it has stopped gaining without either, as under noise.
-Ending = Literal["converged", "flat", "stalled"]
+# "verified": models that were checked around the best point have their minimum there. This needs no restart.
+Ending = Literal["converged", "flat", "stalled", "verified"]
 
 
 class Context(NamedTuple):

@@ -5,12 +5,14 @@ points, so that one call serves many.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cartopt_core.problem.formula import OF_MANY, Formula, FormulaError
 from cartopt_core.problem.points import Array
+
+T = TypeVar("T")
 
 _OPERATORS: dict[str, Any] = {
     "+": np.add,
@@ -34,7 +36,7 @@ _OPERATORS: dict[str, Any] = {
 def compute(formula: Formula, values: Mapping[str, Array]) -> Array:
     """Where it is not defined, the result is NaN or infinite."""
     try:
-        return _run(formula, lambda number: np.array([number]), values.__getitem__, _apply)
+        return interpret(formula, lambda number: np.array([number]), values.__getitem__, apply_operator)
     except ValueError:
         lengths = {name: values[name].shape[-1] for name in formula.names if values[name].shape[-1] > 1}
         listed = ", ".join(f"{name!r} has {length:,}" for name, length in lengths.items())
@@ -49,26 +51,27 @@ def linear_form(formula: Formula, names: Sequence[str]) -> Array | None:
     def apply(operator: str, forms: list[Array]) -> Array:
         varies = [bool(form[1:].any()) for form in forms]
         if not any(varies):
-            return np.asarray(one * _apply(operator, [form[:1] for form in forms]))
+            return np.asarray(one * apply_operator(operator, [form[:1] for form in forms]))
         if operator in ("+", "-", "negate", "sum", "mean"):
-            return _apply(operator, [form[:, None] for form in forms])[:, 0]
+            return apply_operator(operator, [form[:, None] for form in forms])[:, 0]
         if operator == "*" and not all(varies):
             return np.asarray(forms[varies[0]][0] * forms[varies[1]])
         if operator == "/" and not varies[1]:
             return np.asarray(forms[0] / forms[1][0])
         return np.full(len(one), np.nan)
 
-    form = _run(formula, lambda number: one * number, units.__getitem__, apply)
+    form = interpret(formula, lambda number: one * number, units.__getitem__, apply)
     return form if np.isfinite(form).all() else None
 
 
-def _run(
+def interpret(
     formula: Formula,
-    number: Callable[[float], Array],
-    named: Callable[[str], Array],
-    apply: Callable[[str, list[Array]], Array],
-) -> Array:
-    stack: list[Array] = []
+    number: Callable[[float], T],
+    named: Callable[[str], T],
+    apply: Callable[[str, list[T]], T],
+) -> T:
+    """Runs a formula's steps on values of any kind."""
+    stack: list[T] = []
     with np.errstate(all="ignore"):
         for action, text, count in formula.steps:
             if action == "apply":
@@ -78,7 +81,7 @@ def _run(
     return stack[0]
 
 
-def _apply(operator: str, arguments: list[Array]) -> Array:
+def apply_operator(operator: str, arguments: list[Array]) -> Array:
     """With one argument, `min`, `max`, `sum` and `mean` go along its series."""
     function = _OPERATORS[operator]
     if operator not in OF_MANY or len(arguments) > 1:

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from cartopt_core.methods.choosing import models_elements
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.search import scaling, stop_reasons
 from cartopt_core.search.phases.protocol import Phase
@@ -65,7 +66,8 @@ def _following(phase: Phase, search: SearchState, results: ResultTable) -> Phase
 
 
 def _first(search: SearchState, known: ResultTable) -> Phase:
-    if scaling.is_too_wide(search.settings, search.best_x):
+    has_scales = models_elements(search.settings) and search.space.sizes(search.best_x).all()
+    if scaling.is_too_wide(search.settings, search.best_x) and not has_scales:
         return _survey(search)
     if search.iteration and len(search.best):  # the study was changed
         search.start_at_best()
@@ -83,6 +85,9 @@ def _spread_out(known: ResultTable, distance: float) -> ResultTable:
 
 
 def _after_run(search: SearchState) -> Phase | Stop:
+    if search.ending == "verified":
+        search.converged = True
+        return stop_reasons.VERIFIED
     confirmed = search.restart > 0 and not search.gained_since(search.start_rank)
     search.converged = search.ending == "converged" or (confirmed and search.converged)
     if (confirmed and search.surveyed) or scaling.as_published(search.settings):

@@ -11,6 +11,9 @@ class Stop(NamedTuple):
 
 
 CONFIRMED = Stop("converged", "The search converged, and a restart from the best point gained nothing.")
+VERIFIED = Stop(
+    "converged", "The outputs change smoothly around the best point, and their model has its minimum there."
+)
 UNCONFIRMED = Stop(
     "converged", "The last run converged, but the limit on restarts left no run to confirm the result."
 )

@@ -1,0 +1,226 @@
+"""The fit method, as a `Method`. It wraps the method that the study would otherwise have, its fallback.
+
+A run begins on the models of the elements. Where they fail, as at a jump or at the edge of a region that
+crashes, the fallback goes on from the best point. The models get another turn when it has gained much.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cartopt_core.methods.fit import archive, tuning
+from cartopt_core.methods.fit.archive import Archive
+from cartopt_core.methods.fit.elements import Elements
+from cartopt_core.methods.fit.model import Model
+from cartopt_core.methods.fit.run import ModelRun
+from cartopt_core.methods.fit.uncertainty import continuous, uncertainty, unknown
+from cartopt_core.methods.packing import Plain, pack, unpack
+from cartopt_core.methods.partition_record import Record
+from cartopt_core.methods.protocol import Batch, Context, Ending, Learner, Method
+from cartopt_core.methods.result_table import ResultTable
+from cartopt_core.problem.points import Array
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.findings import Findings, Uncertainty
+from cartopt_core.study.results import Kind, Result, rank
+
+MUCH = 0.3  # a gain of the fallback, as a share of the value
+FALLBACK_RADIUS = 0.3  # scales
+MOST_MISFITS = 3  # results whose series have other lengths, beyond the number whose lengths agree
+NOISY_SHARE = 0.3  # of the budget, for the models under `noise`
+
+
+class FitMethod:
+    def __init__(self, settings: Settings, fallback: Method) -> None:
+        self._settings, self._fallback, self._goal = settings, fallback, Elements(settings)
+        self._archive = Archive.empty()
+        self._misfits = 0
+        self._lengths = np.ones(len(settings.search_space.free))  # the scales, in the study's coordinates
+        self._run = ModelRun(settings, self._goal, self._lengths)
+        self._best = ResultTable.of([], settings)  # of this run
+        self._left_at: float | None = None  # the violation or the value at which the models last stopped
+        self._falls_back = self._has_fallen_back = False
+        self._ending: Ending | None = None  # the fallback's, while the check for the standard errors goes on
+
+    def take_in(self, results: Sequence[Result]) -> None:
+        if isinstance(self._fallback, Learner):
+            self._fallback.take_in(results)
+        self._trim()
+        ranks, rows = [rank(result, self._settings.direction) for result in results], []
+        for row in sorted(range(len(results)), key=ranks.__getitem__):
+            if results[row].outputs and ranks[row][0] < np.inf:
+                elements = self._goal.of(results[row])
+                self._misfits = max(0, self._misfits + (1 if elements is None else -1))
+                if elements is not None and np.abs(elements).max() < 1e150:
+                    rows.append((row, (results[row].id, results[row].x, ranks[row], elements)))
+        rows = sorted(rows[: max(self._settings.batch_size, 2 * len(self._lengths)) + archive.MOST_RESULTS])
+        if rows:
+            self._archive += Archive(*map(np.array, zip(*(columns for _, columns in rows), strict=True)))
+
+    def _trim(self) -> None:
+        held = self._archive
+        if len(held) and len(held) > (capacity := held.capacity(len(self._lengths))):
+            points = self._settings.search_space.to_search(held.positions) / self._lengths
+            row = None if self._falls_back else held.row_of(self._run.descent.centre)
+            distances = np.linalg.norm(points - points[held.best if row is None else row], axis=1)
+            self._archive = held.trimmed(distances, [*self._run.needed, *self._best.ids.tolist()], capacity)
+
+    def begin(self, context: Context, known: ResultTable) -> Batch:
+        self._best, self._ending = known[:0], None
+        self._note_best(known)
+        if self._left_at is not None and self._is_where_models_left():
+            self._falls_back = self._has_fallen_back = True
+            return self._fallback.begin(context, known)
+        self._start_models(context, known)
+        batch = self._plan(context) if len(self._best) else None
+        if self._falls_back and isinstance(batch, Batch):
+            return batch
+        points = batch.points if isinstance(batch, Batch) else self._first_points(context)
+        kinds: list[Kind] = ["initial"] * len(points)
+        if context.restart:
+            return Batch(points, kinds)
+        return Batch(np.vstack([context.start, points]), ["start", *kinds])
+
+    def _first_points(self, context: Context) -> Array:
+        """Along each axis to one side, then to the other, then anywhere. The engine needs two results."""
+        count = max(context.count - 1, 1)
+        widths = np.maximum(tuning.FIRST_RADIUS * self._run.descent.scales, context.steps)
+        widths = np.where(context.start + widths > context.upper, -widths, widths)
+        moves = np.diag(widths)[context.ordered]
+        return np.vstack([context.start + moves, context.start - moves, self.draw(context, count)])[:count]
+
+    def advance(self, context: Context, results: ResultTable) -> Batch | Ending:
+        self._note_best(results)
+        if not self._falls_back:
+            self._run.learn(context, self._archive, results)
+            if self._ending:
+                return self._run.checked(context, self._archive) or self._ending
+            return self._plan(context)
+        if self._deserves_models():
+            self._start_models(context, self._best)
+            return self._plan(context)
+        outcome = self._fallback.advance(context, results)
+        return outcome if isinstance(outcome, Batch) else self._last_check(context, outcome)
+
+    def _start_models(self, context: Context, known: ResultTable) -> None:
+        start = self._best.points[0] if len(self._best) else context.start
+        self._run, self._falls_back = ModelRun.at(self._settings, self._goal, context, start), False
+        self._run.learn(context, self._archive, known)
+
+    def _plan(self, context: Context) -> Batch | Ending:
+        budget = self._settings.max_evaluations or 0
+        is_late = self._settings.noise and (context.remaining or 0) < (1 - NOISY_SHARE) * budget
+        gives_up = is_late or self._misfits >= MOST_MISFITS
+        outcome = "failed" if gives_up else self._run.plan(context, self._archive)
+        scales = self._run.descent.scales
+        self._lengths = scales * context.space.scale / self._settings.search_space.scale
+        if isinstance(outcome, Batch):
+            return outcome
+        self._left_at = self._merit
+        if outcome != "failed" and self._best.ids[0] in self._archive.ids:
+            return "verified" if outcome == "verified" else "converged"
+        self._falls_back = self._has_fallen_back = True
+        radius = min(context.radius, FALLBACK_RADIUS * float(np.median(scales)))
+        return self._fallback.begin(context._replace(start=self._best.points[0], radius=radius), self._best)
+
+    def _last_check(self, context: Context, ending: Ending) -> Batch | Ending:
+        """The standard errors need the slopes at the point where the fallback has ended."""
+        model = self._model(context, int(self._best.ids[0])) if self._has_uncertainty else None
+        if model is None or self._run.is_checked(model) or not continuous(model).any():
+            return ending
+        self._run = ModelRun(self._settings, self._goal, model.scales)
+        self._run.begin_check(model)
+        self._falls_back, self._ending = False, ending
+        return self._run.checked(context, self._archive) or ending
+
+    def _note_best(self, results: ResultTable) -> None:
+        both = self._best + results[results.values < np.inf]
+        best = both[both.order[:1]]
+        self._best = replace(best, drawn=best.points, slots=np.full(len(best), -1))
+
+    @property
+    def _merit(self) -> float:
+        violation, value = self._best.rank(0)
+        return violation or value
+
+    def _is_where_models_left(self) -> bool:
+        assert self._left_at is not None
+        return bool(len(self._best)) and abs(self._merit - self._left_at) <= 1e-6 * abs(self._left_at)
+
+    def _deserves_models(self) -> bool:
+        if self._settings.noise or self._misfits >= MOST_MISFITS or self._left_at is None:
+            return False
+        return abs(self._merit - self._left_at) > MUCH * abs(self._left_at)
+
+    def draw(self, context: Context, count: int) -> Array:
+        if self._falls_back:
+            return self._fallback.draw(context, count)
+        descent = self._run.descent
+        row = self._archive.row_of(descent.centre)
+        centre = context.start if row is None else context.space.to_search(self._archive.positions[[row]])[0]
+        moves = context.rng.normal(size=(count, len(centre)))
+        moves *= context.rng.uniform(0.5, 1.5, (count, 1)) / np.linalg.norm(moves, axis=1, keepdims=True)
+        widths = descent.radius * descent.scales
+        if context.steps.all():
+            widths = np.maximum(widths, context.steps * np.sqrt(len(centre)))
+        return np.asarray(centre + moves * widths * (context.ordered | context.steps.all()))
+
+    # What others see and store
+
+    def findings(self, context: Context) -> Findings:
+        found = self._fallback.findings(context) if isinstance(self._fallback, Learner) else Findings()
+        if not self._has_uncertainty or not len(self._archive):
+            return found
+        best = found.estimate.id if found.estimate else int(self._archive.ids[self._archive.best])
+        return found._replace(uncertainty=self._uncertainty(context, best))
+
+    @property
+    def _has_uncertainty(self) -> bool:
+        return self._settings.fit is not None and self._settings.fit.loss == "squares"
+
+    def _uncertainty(self, context: Context, id: int) -> Uncertainty:
+        if (model := self._model(context, id)) is None or not len(self._lengths):
+            return unknown(self._settings)
+        return uncertainty(self._settings, model, self._goal.of_objective, self._run.is_checked(model))
+
+    def _model(self, context: Context, id: int) -> Model | None:
+        scales = self._lengths * self._settings.search_space.scale / context.space.scale
+        row = self._archive.row_of(id)
+        return None if row is None else Model(self._settings, context, self._archive, row, scales, 1.0)
+
+    def state(self) -> Plain:
+        return (
+            self._fallback.state()
+            if self._falls_back
+            else dict.fromkeys(("training_set", "frame", "level_set"))
+        )
+
+    def record(self) -> Record | None:
+        return self._fallback.record() if self._falls_back else None
+
+    def snapshot(self) -> Plain:
+        has_state = self._has_fallen_back or isinstance(self._fallback, Learner)
+        return {
+            "archive": archive.LAYOUT.pack(self._archive),
+            "parts": list(self._goal.lengths),
+            "misfits": self._misfits,
+            "lengths": pack(self._lengths),
+            "run": self._run.snapshot(),
+            "best": self._best.snapshot(),
+            "left_at": self._left_at,
+            "falls_back": self._falls_back,
+            "has_fallen_back": self._has_fallen_back,
+            "ending": self._ending,
+            "fallback": self._fallback.snapshot() if has_state else None,
+        }
+
+    def restore(self, snapshot: Plain) -> None:
+        self._archive = archive.LAYOUT.unpack(snapshot["archive"])
+        self._goal.lengths, self._misfits = list(snapshot["parts"]), snapshot["misfits"]
+        self._lengths = unpack(snapshot["lengths"])
+        self._run.restore(snapshot["run"])
+        self._best = ResultTable.from_snapshot(snapshot["best"])
+        self._left_at, self._ending = snapshot["left_at"], snapshot["ending"]
+        self._falls_back, self._has_fallen_back = snapshot["falls_back"], snapshot["has_fallen_back"]
+        if snapshot["fallback"] is not None:
+            self._fallback.restore(snapshot["fallback"])

@@ -1,0 +1,116 @@
+"""How well the data pin the parameters down: the covariance s² (JᵀJ)⁻¹ of linearized least squares.
+
+The Jacobian J comes from the regression, whose noise is chosen by maximum likelihood. The regression also
+gives the covariance E of J's error, summed over the residuals. If c is a column of (JᵀJ)⁻¹, that parameter's
+standard error is wrong by at most about √(cᵀE c) / |J c|. A figure is given only if that is small.
+
+A direction v with |J v| no larger than its own error √(vᵀE v) has no effect. Each parameter with a share in
+such a direction is undetermined. The others' figures come from the remaining directions.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cartopt_core.methods.fit.model import Model
+from cartopt_core.methods.fit.regression import Regression
+from cartopt_core.problem.points import Array
+from cartopt_core.problem.settings import Settings
+from cartopt_core.study.findings import Uncertainty
+
+ACCURACY = 0.04  # of a standard error
+NOISES = (0.0, 1e-10, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+NEAR = 0.1  # scales: without noise, the slopes need enough points this near
+SIGNIFICANT = 3  # errors
+# Of the largest effect: an error below this is small enough to say that a direction has none.
+RESOLVED, RESOLVED_BY_CHECK = 1e-4, 1e-2
+FINE = 0.01  # scales: a whole number with smaller steps counts as a real one
+VAST = 100  # start radii or sizes: a standard error beyond this, or beyond the bounds, pins nothing down
+
+
+def continuous(model: Model) -> NDArray[np.bool_]:
+    """The variables that have a slope."""
+    return np.asarray(model.context.ordered & (model.context.steps <= FINE * model.scales))
+
+
+def unknown(settings: Settings) -> Uncertainty:
+    names = [settings.space.names[j] for j in settings.search_space.free]
+    return Uncertainty(dict.fromkeys(names), {name: dict.fromkeys(names) for name in names}, [])
+
+
+def uncertainty(settings: Settings, model: Model, residuals: slice, is_checked: bool) -> Uncertainty:
+    """At the model's centre. Its radius must be 1."""
+    assert settings.fit
+    axes = model.directions(continuous(model))
+    if (linear := _linearized(settings, model, residuals, axes)) is None:
+        return unknown(settings)
+    at_centre, jacobian, error = linear
+    triangle = np.vstack([np.linalg.qr(jacobian, mode="r"), np.zeros((axes.shape[1],) * 2)])
+    _, effects, directions = np.linalg.svd(triangle, full_matrices=False)
+    errors = np.sqrt(np.abs(((directions @ error) * directions).sum(axis=1))) + 1e-12 * effects[0]
+    is_null = effects <= SIGNIFICANT * errors
+    if (errors[is_null] >= (RESOLVED_BY_CHECK if is_checked else RESOLVED) * effects[0]).any():
+        return unknown(settings)
+
+    root = axes @ directions[~is_null].T / effects[~is_null]  # its product with itself is (JᵀJ)⁻¹
+    spreads = np.linalg.norm(root, axis=1)
+    shares = np.abs(axes @ directions[is_null].T)
+    is_free = (shares > SIGNIFICANT * np.outer(spreads, errors[is_null]) + 1e-6).any(axis=1)
+    if is_null.any():
+        is_free[shares.argmax(axis=0)] = True
+    columns = root / effects[~is_null] @ directions[~is_null]
+    doubts = np.sqrt(np.abs(((columns @ error) * columns).sum(axis=1)))
+    is_known = ~is_free & (spreads > 0) & (doubts <= ACCURACY * spreads)
+
+    freedom = len(at_centre) - int((~is_null).sum())
+    variance = 1.0 if settings.fit.sigma else at_centre @ at_centre / freedom if freedom > 0 else math.nan
+    deviations = np.sqrt(variance) * spreads * model.scales  # in search coordinates
+    figures = np.where(is_known, deviations * _units(settings, model), np.nan)
+    correlations = np.where(np.outer(is_known, is_known), root @ root.T / np.outer(spreads, spreads), np.nan)
+    correlations[np.diag(is_known)] = 1
+    names = list(unknown(settings).standard_errors)
+    return Uncertainty(
+        _by_name(names, figures),
+        {name: _by_name(names, row.clip(-1, 1)) for name, row in zip(names, correlations, strict=True)},
+        [name for name, loose in zip(names, is_free | (deviations > _ranges(model)), strict=True) if loose],
+    )
+
+
+def _linearized(settings: Settings, model: Model, residuals: slice, axes: Array) -> tuple[Array, ...] | None:
+    """The residuals without noise, J and E, along the axes. None if too few points are near."""
+    offsets = model.offsets(model.points[model.others])
+    distances = np.linalg.norm(offsets, axis=1)
+    if not axes.size or (settings.noise | (distances < NEAR)).sum() < axes.shape[1] + 2:
+        return None
+    changes = (model.archive.elements[model.others, residuals] - model.elements[residuals]).T
+    reduced = np.linalg.qr(changes, mode="r")  # the same sums of squares, in fewer rows
+
+    def misfit(regression: Regression) -> float:
+        total = (regression.curvatures(reduced) ** 2).sum()
+        return float(max(len(offsets) - axes.shape[1], 1) * np.log(total) + regression.log_determinant)
+
+    regression = min((Regression(offsets, 1.0, noise) for noise in NOISES), key=misfit)
+    error = (regression.curvatures(reduced) ** 2).sum() * axes.T @ regression.slope_covariance @ axes
+    at_centre = model.elements[residuals] - settings.noise * regression.centre_error(changes)
+    jacobian = changes @ regression.slope_weights.T @ axes
+    return (at_centre, jacobian, error) if np.isfinite(error).all() and jacobian.any() else None
+
+
+def _units(settings: Settings, model: Model) -> Array:
+    """How much each parameter changes, in its own units, along its search coordinate."""
+    space, x = model.context.space, model.archive.positions[model.row]
+    units = np.where(space.log, math.log(10) * x, 1)
+    ends = np.clip([x.round() - space.integer, x.round() + space.integer], space.low, space.high)
+    steps = np.diff(settings.space.coordinates(ends), axis=0)[0] / (ends[1] - ends[0])
+    return np.asarray(space.scale * (units * np.where(space.integer, np.abs(steps), 1))[space.free])
+
+
+def _ranges(model: Model) -> Array:
+    context = model.context
+    sizes = context.space.sizes(model.archive.positions[model.row]) / context.space.scale
+    return np.minimum(context.upper - context.lower, VAST * np.maximum(sizes, context.radius))
+
+
+def _by_name(names: list[str], figures: Array) -> dict[str, float | None]:
+    return {name: x if math.isfinite(x) else None for name, x in zip(names, figures.tolist(), strict=True)}
