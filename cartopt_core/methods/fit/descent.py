@@ -149,7 +149,7 @@ class Descent:
         return self._filled(model, axes, steps, ahead) or Batch(self.steps, ["sample"] * len(self.steps))
 
     def _steps(self, model: Model, goal: Elements, first: Step) -> list[Step]:
-        """Of several lengths, as far as the batch has room. None repeats a point that is out or has failed."""
+        """Of several lengths, as far as the batch has room. None repeats a known point."""
         context, steps = model.context, list[Step]()
         workers = context.count + len(context.pending)
         for reach in tuning.REACHES[: 1 + workers // tuning.POINTS_A_STEP]:

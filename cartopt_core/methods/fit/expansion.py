@@ -34,7 +34,7 @@ class Kink(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """Of a series, whose elements each have one term of each square and kink. One number has all the terms."""
+    """In a series, each element has one term of each square and kink. One number has all the terms."""
 
     value: Array  # (elements,)
     slope: Array  # (elements, variables)

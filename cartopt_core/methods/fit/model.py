@@ -58,7 +58,7 @@ class Model:
         return np.asarray(self.elements + self.changes @ self.regression.weights(offset))
 
     def directions(self, movable: NDArray[np.bool_]) -> Array:
-        """Orthonormal columns: the offsets that change only those variables, and keep the known equalities."""
+        """Orthonormal columns: offsets that change only those variables, and keep the known equalities."""
         axes = np.eye(len(movable))[:, movable]
         if not len(self._normals) or not movable.any():
             return axes

@@ -111,9 +111,9 @@ class ModelRun:
 
     def _has_new_neighbours(self, model: Model) -> bool:
         context, archive = model.context, model.archive
-        if (row := archive.row_of(self.incumbent)) is not None:
-            if (model.points[row] == model.centre)[context.steps > 0].all():
-                return False
+        row = archive.row_of(self.incumbent)
+        if row is not None and (model.points[row] == model.centre)[context.steps > 0].all():
+            return False
         points = context.space.to_search(context.space.neighbours(archive.positions[model.row]))
         if len(points):
             self.incumbent, self.neighbours = self.descent.centre, np.vstack([model.centre, points])
@@ -165,7 +165,9 @@ class ModelRun:
 
     def checked(self, context: Context, archive: Archive) -> Batch | None:
         """The check's next batch, or None at its end."""
-        assert self.check and (row := archive.row_of(self.check.centre)) is not None
+        assert self.check
+        row = archive.row_of(self.check.centre)
+        assert row is not None
         model = Model(self._settings, context, archive, row, self.check.scales, 1.0)
         if len(points := self.check.advance(model, self.descent.failed)):
             return _batch(context, points)

@@ -126,7 +126,7 @@ def _round(
 def _penalties(
     model: Model, limits: list[Expansion], known: Expansion, offset: Array, chain: Array, size: float
 ) -> list[Terms]:
-    """A term for each limit. A step aims inside by the model's likely error, so that its result is feasible."""
+    """A term for each limit. A step aims inside by the model's likely error, so that it is feasible."""
     if not limits and not len(known.value):
         return []
     regression, count = model.regression, len(chain)
