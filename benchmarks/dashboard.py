@@ -1,9 +1,9 @@
-"""How the dashboard opens a large study, and what an open page costs the workers. Needs Chromium.
+"""How the dashboard and its routes answer for a large study, and what an open page costs the workers.
 
-python -m benchmarks.dashboard [--postgres]
+python -m benchmarks.dashboard [--postgres] [--only answers|opening|cost]
 
-The browser, the server and the workers share this computer, and the objective takes no time. So the workers
-use all the processor that they can get, and lose whatever the page takes.
+It needs Chromium. The browser, the server and the workers share this computer, and the objective takes no
+time. So the workers use all the processor that they can get, and lose whatever the page takes.
 """
 
 import argparse
@@ -14,12 +14,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from playwright.sync_api import Browser
 
+from app.db.migrate import open_database
+from app.studies.insights import read_insights
+from app.studies.reading import read_study
 from benchmarks import large_study
 from tests.dashboard.browsing import WHOLE_PAGE, chromium, show
 from tests.processes import CARTOPT, Postgres, Server, clean_environment, create_database, wait_until
@@ -31,7 +37,21 @@ MOST_COST = 0.1
 WORKERS = 4
 SCREEN = {"width": 1440, "height": 1000}
 PAGE = f"/studies/{large_study.NAME}"
-PLOTS = ("progress", "partition", "measure", "timeline", "parameters")
+PLOTS = ("progress", "partition", "measure", "timeline", "parameters", "outputs", "insights")
+
+TRADE_OFF = "/studies/trade-off"
+ANSWERS = {
+    "table, newest first": f"{PAGE}/table?order=newest&count=12",
+    "table, best first": f"{PAGE}/table?order=best&count=12",
+    "table, worst first": f"{PAGE}/table?order=worst&count=12",
+    "GET points": f"/v1{PAGE}/points",
+    "GET points?order=best": f"/v1{PAGE}/points?order=best",
+    "GET insights, kept": f"/v1{PAGE}/insights",
+    "table of a trade-off": f"{TRADE_OFF}/table?order=best&count=12",
+    "plot of the front": f"{TRADE_OFF}/front",
+    "GET front?limit=100": f"/v1{TRADE_OFF}/front?limit=100",
+}
+IMPORTED_AT_ONCE = 10_000
 
 TRANSFERS = """() => performance.getEntries().filter((entry) => "transferSize" in entry)
     .map((entry) => [entry.name.includes("/static/"), entry.transferSize, entry.decodedBodySize])"""
@@ -51,6 +71,55 @@ class Opening(NamedTuple):
     server_seconds: float  # for the page and the data of every plot
     sent: int  # bytes, scripts included
     data: int  # bytes of the page and its data, uncompressed
+
+
+def add_trade_off(server: Server, size: int) -> None:
+    """Imported results of Zitzler, Deb and Thiele's first problem. A quarter of them lie on its front."""
+    parameters = [{"name": f"p{j}", "low": 0, "high": 1} for j in range(5)]
+    study = {"name": "trade-off", "parameters": parameters, "minimize": ["f", "g"], "max_evaluations": 100}
+    server.http.post("/v1/studies", json=study).raise_for_status()
+    X = np.random.default_rng(1).random((size, len(parameters)))
+    X[::4, 1:] = 0
+    distance = 1 + 9 * X[:, 1:].mean(axis=1)
+    second = distance * (1 - np.sqrt(X[:, 0] / distance))
+    known = [
+        {"x": x, "outputs": {"f": x[0], "g": g}} for x, g in zip(X.tolist(), second.tolist(), strict=True)
+    ]
+    for start in range(0, size, IMPORTED_AT_ONCE):
+        body = {"observations": known[start : start + IMPORTED_AT_ONCE]}
+        server.http.post(f"/v1{TRADE_OFF}/observations", json=body, timeout=600).raise_for_status()
+
+
+def compare_answers(servers: dict[int, Server], rounds: int) -> bool:
+    """The sizes take turns, and each one's shortest time counts, so that other work disturbs little."""
+
+    def fetch(path: str, server: Server) -> float:
+        start = time.perf_counter()
+        server.http.get(path).raise_for_status()
+        return time.perf_counter() - start
+
+    def learn(server: Server) -> float:
+        with closing(open_database(server.database)) as database:
+            unseen = replace(read_study(database, large_study.NAME), created_at=time.time())
+            start = time.process_time()
+            read_insights(database, unseen)
+            return time.process_time() - start
+
+    for size, server in servers.items():
+        add_trade_off(server, size)
+    timings = {name: (partial(fetch, path), 5 * rounds) for name, path in ANSWERS.items()}
+    timings["insights, computed anew"] = learn, rounds
+    print(f"Answers, the shortest of {5 * rounds}\n  {'points':26}{SMALL:10,}{LARGE:10,}")
+    ratios = []
+    for name, (timing, count) in timings.items():
+        small, large = np.min([list(map(timing, servers.values())) for _ in range(count)], axis=0)
+        ratios.append(large / small)
+        print(
+            f"  {name:26}{1000 * small:7.1f} ms{1000 * large:7.1f} ms{large / small:7.2f} times", flush=True
+        )
+    met = max(ratios) <= MOST_TIME_RATIO
+    print(f"  target: {MOST_TIME_RATIO} times, {'met' if met else 'MISSED'}")
+    return met
 
 
 def open_once(browser: Browser, server: Server) -> Opening:
@@ -150,6 +219,7 @@ def compare_throughput(browser: Browser, server: Server, folder: Path, rounds: i
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--postgres", action="store_true", help="in place of SQLite")
+    parser.add_argument("--only", choices=["answers", "opening", "cost"])
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--seconds", type=float, default=12, help="of each timing of the workers")
     args = parser.parse_args()
@@ -164,9 +234,13 @@ def main() -> None:
             large_study.fill(database, size)
             servers[size] = stack.enter_context(Server(database))
         browser = stack.enter_context(chromium(path))
-        opens = compare_openings(browser, servers, args.rounds)
-        is_cheap = compare_throughput(browser, servers[LARGE], folder, args.rounds, args.seconds)
-    sys.exit(not (opens and is_cheap))
+        parts = {
+            "answers": partial(compare_answers, servers, args.rounds),
+            "opening": partial(compare_openings, browser, servers, args.rounds),
+            "cost": partial(compare_throughput, browser, servers[LARGE], folder, args.rounds, args.seconds),
+        }
+        met = [run() for name, run in parts.items() if args.only in (None, name)]
+    sys.exit(not all(met))
 
 
 if __name__ == "__main__":

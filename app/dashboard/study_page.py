@@ -20,7 +20,7 @@ def context(connection: Connection, study: StoredStudy, now: float) -> dict[str,
     latest = activity.latest_leases(connection, study, LATEST)
     running = activity.oldest_running_leases(connection, study, LATEST)
     runs = activity.latest_runs(connection, study, LATEST)
-    on_front = fronts.load(connection, study).ids.tolist() if study.settings.has_front else []
+    on_front = fronts.load(connection, study).ids.tolist()
     return {
         "study": study,
         "now": now,

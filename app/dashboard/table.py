@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection
 
 from app.dashboard import goal
@@ -45,11 +46,11 @@ def of_rows(connection: Connection, study: StoredStudy, listed: Sequence[Evaluat
     given = dict.fromkeys(name for own in cells for name in own)
     needed = [name for name in study.settings.goal.needed_outputs if name in given]
     columns = list(dict.fromkeys([*objectives, *study.settings.space.names, *needed, *given]))
-    front = set(fronts.load(connection, study).ids.tolist()) if study.settings.has_front else set()
+    ids = np.array([row.id for row in listed], int)
     return {
         "columns": columns,
         "best": study.best_id,
-        "front": [row.id for row in listed if row.id in front],
+        "front": ids[np.isin(ids, fronts.load(connection, study).ids)].tolist(),
         "rows": [
             {
                 "id": row.id,

@@ -4,7 +4,7 @@ from functools import partial
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import WHOLE_PAGE, chromium
+from tests.dashboard.browsing import SCREEN, chromium
 from tests.dashboard.searching import Search
 
 expect.set_options(timeout=60_000)
@@ -17,10 +17,25 @@ def browser(need):
         yield browser
 
 
-@pytest.fixture
-def context(browser):
-    with browser.new_context(viewport=WHOLE_PAGE) as context:
+@pytest.fixture(scope="module")
+def shared_context(browser):
+    """One for many pages, so that Plotly is compiled once."""
+    with browser.new_context(viewport=SCREEN) as context:
         yield context
+
+
+@pytest.fixture
+def own_context(browser):
+    """A test that changes the clock or the cookies asks for this too, and its `page` is then in it."""
+    with browser.new_context(viewport=SCREEN) as context:
+        yield context
+
+
+@pytest.fixture
+def context(request):
+    return request.getfixturevalue(
+        "own_context" if "own_context" in request.fixturenames else "shared_context"
+    )
 
 
 @pytest.fixture
@@ -36,7 +51,7 @@ def page(context):
         page.on("request", lambda request: page.requested.append(request.url))
         yield page
     assert page.complaints == []
-    assert len({url.split("/")[2] for url in page.requested}) == 1
+    assert len({url.split("/")[2] for url in page.requested}) == 1  # a file has the empty host
 
 
 @pytest.fixture

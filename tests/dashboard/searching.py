@@ -1,5 +1,6 @@
 """Studies with a history, made over HTTP."""
 
+import itertools
 import math
 
 MIXED = [
@@ -25,7 +26,8 @@ class Search:
         self.url = f"{server.url}/studies/{name}"
         start = {} if "parameters" in fields else {"x0": [1.0, 2.0]}
         study = {"name": name, "seed": 1} | start | fields
-        self.http.post("/v1/studies", json=study, headers=self.headers).raise_for_status()
+        answer = self.http.post("/v1/studies", json=study, headers=self.headers)
+        assert answer.is_success, answer.text
 
     def post(self, action, **body):
         answer = self.http.post(f"/v1/studies/{self.name}/{action}", json=body, headers=self.headers)
@@ -79,3 +81,9 @@ def beam(x):
         "sag": [-deflection * s**2 * (3 - s) / 2 for s in (0, 0.25, 0.5, 0.75, 1)],
     }
     return {"outputs": outputs}
+
+
+def known_beams():
+    """Results to import, so that a test does not depend on where the search goes."""
+    grid = itertools.product(range(3), (1.5, 3, 4.5), (40, 60, 75))
+    return [{"x": list(x)} | beam(x) for x in grid]

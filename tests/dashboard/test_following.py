@@ -4,7 +4,7 @@ import json
 
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import labels, show, trace, until
+from tests.dashboard.browsing import WHOLE_PAGE, labels, see, show, trace, until
 from tests.dashboard.searching import Search, cone
 
 LINE_ENDS_AT = """(count) => document.querySelector("#progress .canvas").data
@@ -41,8 +41,9 @@ def test_the_page_follows_a_study_from_its_start_to_its_end(page, search):
     study.run(cone, 4)
     expect(page.locator("#why")).to_contain_text("The budget of 100 evaluations is spent.")
     expect(page.locator("#evaluations .answer")).to_have_text("100 of 100")
-    expect(page.locator("#partition-caption")).to_contain_text("Iteration 3 of 3, after 80 evaluations")
     until(page, LINE_ENDS_AT, 100)
+    see(page, "partition")
+    expect(page.locator("#partition-caption")).to_contain_text("Iteration 3 of 3, after 80 evaluations")
     assert page.title().startswith(f"{study.name} · Budget spent")
 
     best = study.read()["best"]
@@ -58,6 +59,7 @@ def test_the_page_follows_a_study_from_its_start_to_its_end(page, search):
 def test_the_slider_moves_through_the_iterations(page, search):
     study = search(x0=[1, 2, 3]).run(cone, 6)
     show(page, study.url)
+    see(page, "partition")
     caption, latest = page.locator("#partition-caption"), trace(page, "partition", "boxes")
 
     page.get_by_role("slider").press("Home")
@@ -69,14 +71,15 @@ def test_the_slider_moves_through_the_iterations(page, search):
     assert len(trace(page, "partition", "high")["x"]) == 24
     assert trace(page, "partition", "boxes") != latest
 
-    page.get_by_label("Across").select_option("x3")
+    page.locator("#across").select_option("x3")
     expect(page.locator("#partition .xtitle")).to_have_text("x3")
     page.get_by_role("button", name="Play").click()
     expect(caption).to_contain_text("Iteration 6 of 6")
     expect(page.get_by_role("button", name="Play")).to_be_visible()
 
 
-def test_news_leaves_zoom_slider_focus_and_open_failures_alone(page, search):
+def test_news_leaves_zoom_slider_focus_and_open_failures_alone(own_context, page, search):
+    page.set_viewport_size(WHOLE_PAGE)
     study = search().run(lambda x: cone(x) if x[0] < 2 else {"value": None, "error": "Too far"}, 4)
     poll = open_with_clock(page, study.url)
     whole = labels(page, "progress", "x")
@@ -104,6 +107,7 @@ def test_news_leaves_zoom_slider_focus_and_open_failures_alone(page, search):
 
 def test_dragging_across_an_axis_keeps_the_lines_that_pass_there(page, search):
     show(page, search().run(cone, 1).url)
+    see(page, "parallel")
     drag(page, "parallel", (0.45, 0.1), (0.55, 0.5))
     expect(page.get_by_role("button", name="Show all lines")).to_be_visible()
     others = trace(page, "parallel", "others")
@@ -114,7 +118,7 @@ def test_dragging_across_an_axis_keeps_the_lines_that_pass_there(page, search):
     assert trace(page, "parallel", "others")["x"] == []
 
 
-def test_only_changed_plots_in_sight_are_fetched_and_a_hidden_tab_rests(page, search):
+def test_only_changed_plots_in_sight_are_fetched_and_a_hidden_tab_rests(own_context, page, search):
     page.set_viewport_size({"width": 1360, "height": 600})
     study = search().run(cone, 1)
     poll = open_with_clock(page, study.url)

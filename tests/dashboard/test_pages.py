@@ -71,3 +71,10 @@ def test_plotlys_python_is_never_imported():
 @pytest.mark.parametrize("value", [0.1 + 0.2, 1e-8, -1.7e308, 5e-324, 1e16, 100.0, 3])
 def test_a_number_to_copy_reads_back_exactly(value):
     assert float(wording.exact(value)) == value
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"), [(10.24589, 0.21, "10.25"), (123456.7, 2300, "123500"), (0.001, 5, "0.001")]
+)
+def test_an_estimate_has_the_digits_that_its_error_allows(value, error, text):
+    assert wording.to_error(value, error) == text

@@ -2,11 +2,13 @@
 
 import itertools
 import math
+import re
 
 import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
 
+from app.dashboard.feeds import VIEWS
 from app.dashboard.plots.partition import shadow
 from app.studies.history import spread
 from tests.dashboard.searching import MIXED, Search, cone, mixed
@@ -118,3 +120,44 @@ def test_the_timeline_has_every_outcome_and_a_lane_for_each_point_held_at_once(s
 def test_a_bad_choice_is_refused(search, query):
     study = search()
     assert study.http.get(f"{study.url}/partition?{query}").status_code == 422
+
+
+def test_the_partition_opens_on_real_parameters_and_its_star_is_the_latest_best(search):
+    study = search(parameters=[{"name": "n", "low": 1, "high": 9, "integer": True}, *MIXED]).run(sum, 2)
+    assert re.findall(r"selected>(\w+)<", study.http.get(study.url).text) == ["r", "gain"]
+    [point] = study.post("ask", count=1)["points"]
+    study.post("tell", id=point["id"], value=-1e99)
+    assert study.plot("partition")["best"][0]["id"] == point["id"]
+    assert study.plot("partition", iteration=1)["best"][0]["id"] != point["id"]
+
+
+def test_boxes_hold_their_low_points_among_steps_and_choices(search):
+    sizes = {"name": "size", "choices": [470, 10, 22, 100, 47, 220]}
+    steps = {"name": "wall", "low": 100, "high": 101, "step": 0.01}
+    study = search(parameters=[sizes, steps]).run(lambda x: abs(x[0] - 47) / 400 + abs(x[1] - 100.7), 2)
+    view = study.plot("partition", iteration=1)
+    assert view["variables"][0]["labels"] == ["10", "22", "47", "100", "220", "470"]
+    corners, low = np.concatenate(view["boxes"]), np.array([point["x"] for point in view["low"]])
+    half_steps = np.array([0.5, 0.005])
+    assert ((corners.min(axis=0) - half_steps <= low) & (low <= corners.max(axis=0) + half_steps)).all()
+    assert (np.ptp(corners, axis=0) < [30, 5]).all()
+
+
+def test_every_view_answers_after_the_best_is_withdrawn_and_a_parameter_is_added(server, name):
+    study = Search(server, name, parameters=MIXED).run(mixed, 3)
+    study.post("withdraw", ids=[withdrawn := study.read()["best"]["id"]])
+    added = {"parameters": [*MIXED, {"name": "new", "choices": ["a", "b"], "start": "b"}]}
+    server.http.patch(f"/v1/studies/{name}", json=added).raise_for_status()
+    assert "Too early to tell" in server.http.get(study.url).text
+    study.run(mixed, 2)
+    for path in VIEWS:
+        assert withdrawn not in [point["id"] for point in study.plot(path).get("points", [])]
+    view = study.plot("partition", iteration=0, x=3)
+    assert view["iteration"] == view["first"] > 3
+
+
+def test_a_long_curve_of_a_fit_is_thinned_but_keeps_its_spike(search):
+    known = [{"x": [0, 0], "outputs": {"error": [9.0 if i == 7777 else 0.0 for i in range(20_000)]}}]
+    [panel] = search(fit={"data": {"error": 0}}, observations=known).plot("fit")["panels"]
+    assert len(panel["at"]) <= 1002
+    assert (panel["at"][panel["residuals"].index(9)], max(panel["curve"][1])) == (7778, 9)

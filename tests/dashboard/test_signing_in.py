@@ -5,8 +5,10 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect
 
+from app.dashboard.feeds import VIEWS
 from app.db.migrate import open_database
 from app.studies import tokens
+from app.studies.access import COOKIE
 from tests.dashboard.browsing import PLOTS_ARE_DRAWN, until
 from tests.dashboard.proxy import PREFIX, proxy
 from tests.dashboard.searching import Search, cone
@@ -37,7 +39,9 @@ def post(server, headers=None, **form):
 
 
 @pytest.mark.parametrize("flags", [(), ("--root-path", PREFIX)], ids=["unaware", "root-path"])
-def test_an_admin_signs_in_and_stops_a_study_behind_a_proxy(page, guarded, start_server, name, flags):
+def test_an_admin_signs_in_and_stops_a_study_behind_a_proxy(
+    own_context, page, guarded, start_server, name, flags
+):
     server = start_server(guarded.database, *flags, env={"CARTOPT_ADMIN_TOKEN": ADMIN}) if flags else guarded
     study = Search(guarded, name, ADMIN).run(cone, 2)
     with proxy(server.port) as url:
@@ -67,12 +71,16 @@ def test_an_admin_signs_in_and_stops_a_study_behind_a_proxy(page, guarded, start
         assert all(address.startswith(f"{url}/") for address in page.requested)
 
 
-def test_a_viewer_cannot_steer_and_is_signed_out_when_revoked(page, guarded, name):
+def test_a_viewer_cannot_steer_and_is_signed_out_when_revoked(own_context, page, guarded, name):
     study = Search(guarded, name, ADMIN)
+    [point] = study.post("ask", count=1)["points"]
+    study.post("tell", id=point["id"], value=1)
     with closing(open_database(guarded.database)) as database:
         sign_in(page, study.url, tokens.create(database, "viewer"))
-        expect(page.locator("#status")).to_have_text("No result yet")
-        assert page.locator("#actions button, dialog").count() == 0
+        expect(page.locator("#status")).to_have_text("Running")
+        page.locator("#best [data-point]").click()
+        expect(page.locator("#evaluation h2")).to_contain_text(f"Point {point['id']}")
+        assert page.locator("[data-opens], dialog form").count() == 0
         until(page, PLOTS_ARE_DRAWN)
         tokens.revoke(database, tokens.list_tokens(database)[-1].id)
     expect(page.get_by_label("Token")).to_be_visible()
@@ -106,6 +114,23 @@ def test_a_long_form_is_refused(guarded):
     assert post(guarded, token="x" * 5000).status_code == 413
 
 
-@pytest.mark.parametrize("path", ["", "/progress", "/parameters", "/partition", "/measure", "/timeline"])
+@pytest.mark.parametrize("path", ["", *VIEWS, "partition", "table", "points/1", "insights", "report.html"])
 def test_a_stranger_gets_no_data(guarded, path):
-    assert guarded.http.get(f"/studies/any{path}").status_code == 401
+    assert guarded.http.get(f"/studies/any/{path}".rstrip("/")).status_code == 401
+
+
+@pytest.mark.parametrize("origin", ["https://example.invalid", "null"])
+def test_a_page_of_another_site_cannot_queue_or_withdraw_with_an_admins_cookie(guarded, name, origin):
+    study = Search(guarded, name, ADMIN, observations=[{"x": [0, 0], "value": 1}])
+    bodies = {"queue": {"points": [{"x": [5, 5]}]}, "withdraw": {"ids": [study.read()["best"]["id"]]}}
+
+    def send(origin):
+        headers = {"Cookie": f"{COOKIE}={ADMIN}", "Origin": origin}
+        return [
+            guarded.http.post(f"/v1/studies/{name}/{action}", json=body, headers=headers).status_code
+            for action, body in bodies.items()
+        ]
+
+    assert send(origin) == [403, 403]
+    assert study.read("/changes")["changes"] == []
+    assert send(guarded.url) == [200, 200]

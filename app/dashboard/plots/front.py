@@ -1,8 +1,10 @@
 """The front of a study with several objectives, and how it has grown."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from app.dashboard import goal
@@ -22,11 +24,12 @@ def view(connection: Connection, study: StoredStudy) -> dict[str, Any]:
     """A point's `group` is the index of its choice of the parameter that `colouring` gives."""
     if not study.settings.has_front:
         return {"front": [], "others": []}
-    every = fronts.load(connection, study).ids.tolist()
+    every = fronts.load(connection, study).ids
     on_front = _results(connection, study, _thinned(study, every))
     rows = history.some_imports(connection, study, max(MOST_POINTS // 2, MOST_POINTS - study.evaluations))
     rows += history.some_evaluations(connection, study, MOST_POINTS)
-    known, column = set(every), colouring(study)
+    beaten = np.isin([row.id for row in rows], every, invert=True)
+    others, column = map(study.result_of, compress(rows, beaten)), colouring(study)
 
     def point(result: Result) -> dict[str, Any]:
         group = 0 if column is None else int(result.x[column])
@@ -40,8 +43,9 @@ def view(connection: Connection, study: StoredStudy) -> dict[str, Any]:
     return {
         "objectives": [objective._asdict() for objective in goal.objectives(study)],
         "best": study.best_id,
+        "version": study.version,
         "front": list(map(point, on_front)),
-        "others": [point(one) for one in map(study.result_of, rows) if one.values and one.id not in known],
+        "others": [point(result) for result in others if result.values],
     }
 
 
@@ -57,7 +61,7 @@ def colouring(study: StoredStudy) -> int | None:
 
 def shown(connection: Connection, study: StoredStudy) -> list[int]:
     """The ids of the points of the front that are drawn."""
-    return _thinned(study, fronts.load(connection, study).ids.tolist()) if study.settings.has_front else []
+    return _thinned(study, fronts.load(connection, study).ids)
 
 
 def growth(study: StoredStudy, found: list[tuple[int, Result]]) -> list[tuple[int, Result]]:
@@ -80,10 +84,11 @@ def growth(study: StoredStudy, found: list[tuple[int, Result]]) -> list[tuple[in
     ]
 
 
-def _thinned(study: StoredStudy, ids: list[int]) -> list[int]:
+def _thinned(study: StoredStudy, ids: NDArray[np.int64]) -> list[int]:
     """Evenly from a front's ids, with its ends and its most balanced point."""
-    places = set(np.linspace(0, len(ids) - 1, min(len(ids), MOST_POINTS)).round().astype(int).tolist())
-    return [id for place, id in enumerate(ids) if place in places or id == study.best_id]
+    kept = ids == study.best_id
+    kept[np.linspace(0, len(ids) - 1, min(len(ids), MOST_POINTS)).round().astype(int)] = True
+    return list(map(int, ids[kept]))
 
 
 def _results(connection: Connection, study: StoredStudy, ids: list[int]) -> list[Result]:

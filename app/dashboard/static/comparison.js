@@ -33,14 +33,27 @@ function progressFigure({ studies }, view) {
   const traces = valued.flatMap((study) => {
     const color = colour(`series-${studies.indexOf(study)}`);
     const text = (step) => [study.name, ...describe(study, step), `Evaluation ${step.at}`];
-    return [...stepLines(study, place, { color }), markers(study.name, study.steps, place, text, { size: 5, color })];
+    return [
+      ...stepLines(study, place, { color }),
+      markers(study.name, study.steps, place, text, { size: 5, color }),
+    ];
   });
   return { x, y, traces };
 }
 
 const feeds = [...document.querySelectorAll("[data-studies]")].map((section) => {
   const query = new URLSearchParams(JSON.parse(section.dataset.studies).map((name) => ["study", name]));
-  const chart = new Chart(section.querySelector(".plot").id, (data, view) => (data.studies[0].front ? frontsFigure : progressFigure)(data, view));
-  return new Feed(() => element("stamps").textContent, () => `progress?${query}`, [chart]);
+  const chart = new Chart(section.querySelector(".plot").id, (data, view) =>
+    (data.studies[0].front ? frontsFigure : progressFigure)(data, view),
+  );
+  return new Feed(
+    () => element("stamps").textContent,
+    () => `progress?${query}`,
+    [chart],
+  );
 });
-keepLive(() => location.href, 4000, () => refreshFeeds(feeds));
+keepLive(
+  () => location.href,
+  4000,
+  () => refreshFeeds(feeds),
+);

@@ -7,7 +7,9 @@ const BODIES = {
   stop: () => ({}),
   // An empty field is sent as null, which removes that goal.
   resume: (form) =>
-    Object.fromEntries([...new FormData(form)].map(([name, text]) => [name, text === "" ? null : Number(text)])),
+    Object.fromEntries(
+      [...new FormData(form)].map(([name, text]) => [name, text === "" ? null : Number(text)]),
+    ),
   queue(form) {
     const given = [...form.querySelectorAll("[data-parameter]")].filter((field) => field.value.trim());
     const params = Object.fromEntries(given.map((field) => [field.dataset.parameter, field.value]));

@@ -26,15 +26,23 @@ export function wireEvaluations() {
     const drawn = series.find(({ name }) => name === up.value);
     const alike = series.filter((one) => one !== drawn && one.numbers.length === drawn.numbers.length);
     offer(across, [...alike.map(({ name }) => name), POSITION], alike.find(rises)?.name ?? POSITION);
-    dialog.querySelector("#series summary").textContent = `Its ${drawn.numbers.length.toLocaleString("en")} numbers`;
-    dialog.querySelector("#series pre").textContent = drawn.numbers.map((x) => (x === null ? "–" : format(x))).join(", ");
-    return seriesFigure(drawn, alike.find(({ name }) => name === across.value), view);
+    dialog.querySelector("#series summary").textContent =
+      `Its ${drawn.numbers.length.toLocaleString("en")} numbers`;
+    dialog.querySelector("#series pre").textContent = drawn.numbers
+      .map((x) => (x === null ? "–" : format(x)))
+      .join(", ");
+    return seriesFigure(
+      drawn,
+      alike.find(({ name }) => name === across.value),
+      view,
+    );
   });
   for (const select of [up, across]) select.addEventListener("change", () => chart.reset());
 
   async function open(id) {
     const series = await fill(dialog.querySelector(".opened"), id);
     if (!series) return;
+    for (const number of dialog.querySelectorAll("code[title]")) number.textContent = number.title; // every digit
     element("series").hidden = !series.length;
     if (!dialog.open) dialog.showModal();
     if (!series.length) return void (chart.data = undefined);
@@ -64,7 +72,9 @@ function seriesFigure(drawn, along, view) {
     return view.hold(axis, numberScale(extent(finite.map((pair) => pair[axis])), options));
   });
   const path = pairs.map(([a, b]) => (a === null || b === null ? [null, null] : [x.at(a), y.at(b)]));
-  const hovertext = pairs.map(([a, b]) => (a === null || b === null ? "" : `${reading(across, a)}<br>${reading(drawn, b)}`));
+  const hovertext = pairs.map(([a, b]) =>
+    a === null || b === null ? "" : `${reading(across, a)}<br>${reading(drawn, b)}`,
+  );
   const more = { mode: pairs.length < 60 ? "lines+markers" : "lines", hovertext, hoverinfo: "text" };
   return { x, y, traces: [lines("series", [path], { color: colour("accent"), width: 1.75 }, more)] };
 }

@@ -29,10 +29,12 @@ function parsePart(part, columns) {
   const [, name, relation, given] = part.match(CONDITION) ?? [];
   if (!relation) {
     const words = bare(part);
-    const has = (cell) => (typeof cell === "string" ? cell.toLowerCase().includes(words) : cell === Number(words));
+    const has = (cell) =>
+      typeof cell === "string" ? cell.toLowerCase().includes(words) : cell === Number(words);
     return (row) => [row.state, ...row.cells.values()].some(has);
   }
-  const column = columns.find((one) => one === name) ?? columns.find((one) => one.toLowerCase() === bare(name));
+  const column =
+    columns.find((one) => one === name) ?? columns.find((one) => one.toLowerCase() === bare(name));
   if (column === undefined) throw new FilterError(`No column is named ${name}.`);
   if (!given) throw new FilterError(`Give a value after ${part}`);
   const number = Number(given);
@@ -40,6 +42,8 @@ function parsePart(part, columns) {
   return (row) => {
     const cell = row.cells.get(column);
     if (typeof cell === "number") return RELATIONS[relation](cell, number);
-    return cell !== undefined && !/[<>]/.test(relation) && RELATIONS[relation](cell.toLowerCase(), bare(given));
+    return (
+      cell !== undefined && !/[<>]/.test(relation) && RELATIONS[relation](cell.toLowerCase(), bare(given))
+    );
   };
 }

@@ -16,7 +16,12 @@ export function fitCharts() {
   function panelOf({ panels }, place) {
     const pages = [];
     for (let first = 0; first < panels.length; first += slots.length)
-      pages.push(panels.slice(first, first + slots.length).map((panel) => panel.name).join(", "));
+      pages.push(
+        panels
+          .slice(first, first + slots.length)
+          .map((panel) => panel.name)
+          .join(", "),
+      );
     offer(select, pages, pages[0]);
     select.parentNode.hidden = pages.length < 2;
     const first = Math.max(0, select.selectedIndex) * slots.length;
@@ -37,7 +42,11 @@ export function fitCharts() {
   return charts;
 }
 
-const acrossOf = ({ along, labels }) => ({ name: along ?? (labels ? "Output" : "Position"), labels, integer: !along });
+const acrossOf = ({ along, labels }) => ({
+  name: along ?? (labels ? "Output" : "Position"),
+  labels,
+  integer: !along,
+});
 
 /** Times or frequencies that are spaced by a factor get a logarithmic axis. */
 function acrossScale(panel, title) {
@@ -54,19 +63,37 @@ function curveFigure(panel, view) {
   const [low, high] = extent(at);
   const inView = simulated.filter(([along, value]) => along >= low && along <= high && value !== null);
   const reach = at.length <= MOST_ERROR_BARS && sigma;
-  const heights = measured.flatMap((value, index) => (reach ? [value - reach[index], value + reach[index]] : value));
-  const y = view.hold("y", numberScale(extent([...heights, ...inView.map(([, value]) => value)]), { title: plain(name, 28) }));
-  const place = ([along, value]) => (value === null || !Number.isFinite(x.at(along)) ? [null, null] : [x.at(along), y.at(value)]);
-  const text = (kind) => ([along, value]) => [reading(acrossOf(panel), along), reading({ name: kind }, value)];
+  const heights = measured.flatMap((value, index) =>
+    reach ? [value - reach[index], value + reach[index]] : value,
+  );
+  const y = view.hold(
+    "y",
+    numberScale(extent([...heights, ...inView.map(([, value]) => value)]), { title: plain(name, 28) }),
+  );
+  const place = ([along, value]) =>
+    value === null || !Number.isFinite(x.at(along)) ? [null, null] : [x.at(along), y.at(value)];
+  const text =
+    (kind) =>
+    ([along, value]) => [reading(acrossOf(panel), along), reading({ name: kind }, value)];
   const data = at.map((along, index) => [along, measured[index]]);
   const bars = reach ? data : [];
   const bar = ([along, value], index) => [-1, 1].map((side) => place([along, value + side * sigma[index]]));
   const accent = colour("accent");
   const traces = [
     lines("sigma", bars.map(bar), { width: 1, color: colour("result") }),
-    markers("measured", data, place, text("Measured"), { symbol: "circle-open", size: at.length < 200 ? 7 : 4, color: colour("ink"), opacity: 0.7 }),
+    markers("measured", data, place, text("Measured"), {
+      symbol: "circle-open",
+      size: at.length < 200 ? 7 : 4,
+      color: colour("ink"),
+      opacity: 0.7,
+    }),
     labels
-      ? markers("simulated", simulated, place, text("Simulated"), { symbol: "line-ew-open", size: 18, color: accent, line: { width: 2 } })
+      ? markers("simulated", simulated, place, text("Simulated"), {
+          symbol: "line-ew-open",
+          size: 18,
+          color: accent,
+          line: { width: 2 },
+        })
       : lines("simulated", [simulated.map(place)], { width: 2, color: accent }),
   ];
   return { x, y, traces };
@@ -76,7 +103,10 @@ function residualFigure(panel, view) {
   const { at, residuals, sigma } = panel;
   const largest = Math.max(...residuals.map(Math.abs)) || 1;
   const x = view.hold("x", acrossScale(panel, panel.labels ? "" : plain(acrossOf(panel).name, 40)));
-  const y = view.hold("y", numberScale([-largest, largest], { title: sigma ? "Sigmas" : "Residual", margin: 0.1 }));
+  const y = view.hold(
+    "y",
+    numberScale([-largest, largest], { title: sigma ? "Sigmas" : "Residual", margin: 0.1 }),
+  );
   const pairs = at.map((along, index) => [along, residuals[index]]);
   const text = ([along, value]) => [reading(acrossOf(panel), along), reading({ name: "Residual" }, value)];
   const marker = { size: at.length < 200 ? 6 : 3, color: colour("accent") };

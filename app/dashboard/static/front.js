@@ -16,19 +16,31 @@ export function frontChart() {
 
   const chart = new Chart("front", (data, view) => {
     const id = chosen ?? data.best;
-    if (id && shown !== `${id} ${data.best}`) fill(document.querySelector("#chosen .opened"), id);
-    shown = `${id} ${data.best}`;
-    return figure(data, view, selects.map((select) => +select.value), id);
+    const wanted = `${id} ${data.best} ${data.version}`;
+    if (id && shown !== wanted) fill(document.querySelector("#chosen .opened"), id);
+    shown = wanted;
+    return figure(
+      data,
+      view,
+      selects.map((select) => +select.value),
+      id,
+    );
   });
   chart.onPoint = (id) => {
     chosen = id;
     chart.draw();
   };
-  for (const [button, step] of [["previous-design", -1], ["next-design", 1]]) {
+  for (const [button, step] of [
+    ["previous-design", -1],
+    ["next-design", 1],
+  ]) {
     element(button).addEventListener("click", () => {
       const across = (point) => point.values[selects[0].value];
-      const ids = (chart.data?.front ?? []).toSorted((a, b) => across(a) - across(b)).map((point) => point.id);
-      if (ids.length) chart.onPoint(ids[clamp(ids.indexOf(chosen ?? chart.data.best) + step, 0, ids.length - 1)]);
+      const ids = (chart.data?.front ?? [])
+        .toSorted((a, b) => across(a) - across(b))
+        .map((point) => point.id);
+      if (ids.length)
+        chart.onPoint(ids[clamp(ids.indexOf(chosen ?? chart.data.best) + step, 0, ids.length - 1)]);
     });
   }
   for (const select of selects) select.addEventListener("change", () => chart.reset());
@@ -61,7 +73,12 @@ function figure(data, view, pair, chosen) {
   const edge = { width: 1, color: colour("card") };
   const traces = [
     ...resultTraces(others, place, text),
-    markers("front", front, place, text, { size: front.length < 150 ? 10 : 7, opacity: 1, color: colours(data, pair), line: edge }),
+    markers("front", front, place, text, {
+      size: front.length < 150 ? 10 : 7,
+      opacity: 1,
+      color: colours(data, pair),
+      line: edge,
+    }),
     markers("best", only(data.best), place, text, bestMarker()),
     markers("chosen", only(chosen), place, text, { symbol: "circle-open", size: 20, color: colour("ink") }),
   ];

@@ -37,7 +37,8 @@ export function columnOf(name, data, rows) {
   const parameter = data.variables.find((variable) => variable.name === name);
   const numbers = cells.filter(Number.isFinite);
   if (!numbers.length) {
-    const labels = parameter?.labels ?? [...new Set(cells)].filter((cell) => !NOT_FINITE.includes(cell)).sort();
+    const labels =
+      parameter?.labels ?? [...new Set(cells)].filter((cell) => !NOT_FINITE.includes(cell)).sort();
     const places = new Map(labels.map((label, index) => [label, index]));
     return { name, labels, of: (row) => places.get(row.cells.get(name)) };
   }
@@ -66,9 +67,15 @@ function figure(data, rows, names, view) {
     return view.hold(axis, variableScale(column, ends, { title: plain(column.name, 40) }));
   });
   const place = (point) => [x.at(point.x[0]), y.at(point.x[1])];
-  const text = (point) => [`<b>Point ${point.id}</b>`, ...columns.map((one, axis) => reading(one, point.x[axis]))];
+  const text = (point) => [
+    `<b>Point ${point.id}</b>`,
+    ...columns.map((one, axis) => reading(one, point.x[axis])),
+  ];
   const limits = (name, scale) =>
-    data.limits.filter(([limited]) => limited === name).map(([, number]) => scale.at(number)).filter(Number.isFinite);
+    data.limits
+      .filter(([limited]) => limited === name)
+      .map(([, number]) => scale.at(number))
+      .filter(Number.isFinite);
   const best = points.filter((point) => point.id === data.best);
   const traces = [
     rules("limits", limits(names[0], x), limits(names[1], y)),

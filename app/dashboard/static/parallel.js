@@ -41,7 +41,10 @@ function figure(data, view, mode) {
     { name: data.objective, scale: scaleOfValues({ ...data, points }, mode) },
   ]);
   const path = (point) =>
-    [...point.x, ...point.other_values, point.value].map((number, index) => [index, axes[index].scale.at(number)]);
+    [...point.x, ...point.other_values, point.value].map((number, index) => [
+      index,
+      axes[index].scale.at(number),
+    ]);
   const passes = (point) =>
     path(point).every(
       ([axis, y]) => !view.zoom[axis] || (y >= view.zoom[axis][0] && y <= view.zoom[axis][1]),
@@ -104,17 +107,28 @@ function figure(data, view, mode) {
     },
     y: { range: [bottom - 0.05, top + 0.08], ticks: () => [] },
     traces,
-    layout: { dragmode: "select", selectdirection: "d", annotations: tickLabels(axes, view.figure.clientHeight - 80) },
+    layout: {
+      dragmode: "select",
+      selectdirection: "d",
+      annotations: tickLabels(axes, view.figure.clientHeight - 80),
+    },
   };
 }
 
 /** Round numbers along each axis, on a ground that keeps them legible over the lines. */
 function tickLabels(axes, pixels) {
   const room = { pixels, needed: () => (axes.length > 12 ? 80 : 44) };
-  const style = { showarrow: false, font: { size: 11, color: colour("ink") }, bgcolor: colour("veil"), borderpad: 0 };
+  const style = {
+    showarrow: false,
+    font: { size: 11, color: colour("ink") },
+    bgcolor: colour("veil"),
+    borderpad: 0,
+  };
   return axes.flatMap(({ scale }, x) => {
     const ticks = scale.ticks(scale.range, room);
     const labels = ticks.map(({ at, text }) => ({ ...style, x, y: at, text, xanchor: "right", xshift: -4 }));
-    return ticks.offset ? [...labels, { ...style, x, y: scale.range[1], text: `all ${ticks.offset}` }] : labels;
+    return ticks.offset
+      ? [...labels, { ...style, x, y: scale.range[1], text: `all ${ticks.offset}` }]
+      : labels;
   });
 }

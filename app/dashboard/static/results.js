@@ -19,7 +19,10 @@ export const reading = ({ name, labels }, number) =>
 
 export function describe({ objective }, { id, value, feasible, told = true }) {
   const outcome = !told ? "No result" : value === null ? "Failed" : reading({ name: objective }, value);
-  return [id ? `<b>Point ${id}</b>` : "<b>Estimate</b>", feasible || value === null ? outcome : `${outcome}, infeasible`];
+  return [
+    id ? `<b>Point ${id}</b>` : "<b>Estimate</b>",
+    feasible || value === null ? outcome : `${outcome}, infeasible`,
+  ];
 }
 
 /** `start` is where the gain began. Without one, and under noise, most results are in view too. */
@@ -57,8 +60,11 @@ export function progressFigure(data, view, mode) {
     rules("updates", data.updates.map(x.at)),
     ...resultTraces(data.points, place, text),
     ...stepLines(data, place, { color: colour("accent") }),
-    lines("interval", [(data.interval ?? []).map((value) => place({ at: data.evaluations, value }))], { color: colour("best"), width: 4 }),
-    markers("best", data.steps.slice(-1), place, text, bestMarker()),
+    lines("interval", [(data.interval ?? []).map((value) => place({ at: data.evaluations, value }))], {
+      color: colour("best"),
+      width: 4,
+    }),
+    markers("best", data.points.length ? data.steps.slice(-1) : [], place, text, bestMarker()),
   ];
   return { x, y, traces };
 }
@@ -67,7 +73,10 @@ export function sliceFigure(data, view, mode, index) {
   const variable = data.variables[index];
   if (!variable || !data.points.length) return NO_RESULTS;
   const title = plain(variable.name, 36);
-  const x = view.hold("x", variableScale(variable, extent(data.points.map((point) => point.x[index])), { title }));
+  const x = view.hold(
+    "x",
+    variableScale(variable, extent(data.points.map((point) => point.x[index])), { title }),
+  );
   const y = view.hold("y", scaleOfValues(data, mode));
   const place = (point) => [x.at(point.x[index]), y.at(point.value)];
   const text = (point) => [...describe(data, point), reading(variable, point.x[index])];

@@ -59,7 +59,10 @@ function differences(low, high, room, integer) {
   const base = Number(formatTo(Math.round((low / 2 + high / 2) / step) * step, step));
   const found = roundNumbers(low - base, high - base, room, integer);
   const offset = `${base < 0 ? "+" : "−"} ${format(Math.abs(base))}`;
-  return Object.assign(found.map(({ number, text }) => ({ number: base + number, text })), { offset });
+  return Object.assign(
+    found.map(({ number, text }) => ({ number: base + number, text })),
+    { offset },
+  );
 }
 
 function powersOfTen(low, high, room) {
@@ -134,7 +137,10 @@ export function valueScale(values, { best, start, maximize, mode = "all", title 
   const log = mode === "gain" && !maximize && best > 0 && start > 20 * best;
   const kept = mode === "gain" ? aroundGain(ordinary, best, start, worse, log) : ordinary;
   const [low, high] = extent([best, ...kept]);
-  const inner = mode === "stretched" && low < high ? stretchedScale(kept, best, low, high) : numberScale([low, high], { log });
+  const inner =
+    mode === "stretched" && low < high
+      ? stretchedScale(kept, best, low, high)
+      : numberScale([low, high], { log });
 
   const rows = [];
   const ends = { 1: 1, [-1]: 0 };

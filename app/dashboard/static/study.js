@@ -47,7 +47,10 @@ if (element("partition")) {
   });
   const charts = [...slices, parallelChart(mode)];
   valued.push(...charts);
-  feeds.push(feed("results", () => "parameters", charts), ...partitionFeeds(feed));
+  feeds.push(
+    feed("results", () => "parameters", charts),
+    ...partitionFeeds(feed),
+  );
 }
 
 for (const radio of document.getElementsByName("scale")) {

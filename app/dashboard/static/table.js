@@ -127,7 +127,9 @@ export class Table extends Part {
         throw error;
       }
       const state = element("state").value;
-      rows = rows.filter((row) => !state || (state === ON_FRONT ? row.isOnFront : row.state === state)).sort(comparison(this.#sort));
+      rows = rows
+        .filter((row) => !state || (state === ON_FRONT ? row.isOnFront : row.state === state))
+        .sort(comparison(this.#sort));
       this.#page = Math.max(0, Math.min(this.#page, Math.ceil(rows.length / PAGE_ROWS) - 1));
       total = ` of ${counted(rows.length)}`;
       element("later").disabled = (this.#page + 1) * PAGE_ROWS >= rows.length;
