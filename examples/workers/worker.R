@@ -5,8 +5,13 @@ server <- if (length(arguments) > 1) arguments[2] else Sys.getenv("CARTOPT_SERVE
 token <- Sys.getenv("CARTOPT_TOKEN")
 worker <- paste0(Sys.info()[["nodename"]], ":", Sys.getpid())
 
-# Put your simulation here. A result of Inf or NA marks the point as infeasible.
-simulate <- function(x) abs(1 - x[1]) + 10 * abs(x[2] - x[1] * x[1])
+# Put your simulation here. A value of Inf or NA is a failed run.
+# A study that has `minimize` or `maximize` needs only the outputs.
+simulate <- function(x) {
+  along <- abs(1 - x[1])
+  across <- abs(x[2] - x[1] * x[1])
+  c(value = along + 10 * across, outputs = c(along = along, across = across)) # named outputs.along, ...
+}
 
 address <- regmatches(server, regexec("^http://([^:/]+):([0-9]+)(.*?)/?$", server))[[1]]
 if (!nzchar(study) || !length(address)) stop("Run it as: Rscript worker.R STUDY http://HOST:PORT")
@@ -48,7 +53,7 @@ repeat {
   if (answer$status == 204) next # the rest of the batch is with other workers
   words <- strsplit(answer$body, " ")[[1]] # id x1 x2 ...
   result <- tryCatch(
-    c(value = sprintf("%.17g", simulate(as.numeric(words[-1])))),
+    vapply(simulate(as.numeric(words[-1])), function(number) sprintf("%.17g", number), ""),
     error = function(failure) c(error = conditionMessage(failure))
   )
   post("tell", c(id = words[1], result))

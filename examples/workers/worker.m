@@ -1,9 +1,12 @@
 % A CARTopt worker for GNU Octave, with no packages:  octave-cli worker.m [STUDY [SERVER]]
 1;
 
-% Put your simulation here. A result of Inf or NaN marks the point as infeasible.
-function value = simulate(x)
-  value = abs(1 - x(1)) + 10 * abs(x(2) - x(1) * x(1));
+% Put your simulation here. A value of Inf or NaN is a failed run.
+% A study that has `minimize` or `maximize` needs only the outputs.
+function [value, outputs] = simulate(x)
+  outputs.along = abs(1 - x(1));
+  outputs.across = abs(x(2) - x(1) * x(1));
+  value = outputs.along + 10 * outputs.across;
 end
 
 % Posts a form until the server answers. Asks and tells are safe to repeat.
@@ -45,7 +48,11 @@ for asks = 1:flintmax()
   % jsondecode can get the last digit wrong, so the coordinates are read from the text.
   x = str2double(strsplit(regexp(text, '"x": *\[([^\]]*)', "tokens", "once"){1}, ","));
   try
-    result = {"value", sprintf("%.17g", simulate(x))};
+    [value, outputs] = simulate(x);
+    result = {"value", sprintf("%.17g", value)};
+    for [number, name] = outputs
+      result(end + (1:2)) = {["outputs." name], sprintf("%.17g", number)};
+    end
   catch failure
     result = {"error", failure.message};
   end

@@ -7,9 +7,11 @@ const { CARTOPT_STUDY, CARTOPT_SERVER = "http://127.0.0.1:8000", CARTOPT_TOKEN }
 const [study = CARTOPT_STUDY, server = CARTOPT_SERVER] = process.argv.slice(2);
 const worker = `${hostname()}:${process.pid}`;
 
-// Put your simulation here. A result of Infinity or NaN marks the point as infeasible.
+// Put your simulation here. A value of Infinity or NaN is a failed run.
+// A study that has `minimize` or `maximize` needs only the outputs.
 async function simulate([x, y]) {
-  return Math.abs(1 - x) + 10 * Math.abs(y - x * x);
+  const [along, across] = [Math.abs(1 - x), Math.abs(y - x * x)];
+  return { value: along + 10 * across, outputs: { along, across } };
 }
 
 function fail(message) {
@@ -41,10 +43,7 @@ for (;;) {
   if (status === "finished") break;
   // There is no point while the rest of the batch is with other workers.
   for (const { id, x } of points) {
-    const result = await simulate(x).then(
-      (value) => ({ value }),
-      (error) => ({ error: String(error) }),
-    );
+    const result = await simulate(x).catch((error) => ({ error: String(error) }));
     await post("tell", { id, ...result });
   }
 }

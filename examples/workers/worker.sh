@@ -5,11 +5,15 @@ study=${1:-${CARTOPT_STUDY:?Name the study: sh worker.sh STUDY}}
 server=${2:-${CARTOPT_SERVER:-http://127.0.0.1:8000}}
 worker="$(uname -n):$$"
 
-# Put your simulation here. It gets the values as arguments, and prints the result with every digit.
+# Put your simulation here. It gets the values as arguments, and prints its results with every digit,
+# as the fields of a form. A study that has `minimize` or `maximize` needs only the outputs.
 simulate() {
     LC_ALL=C awk -v x="$1" -v y="$2" '
         function abs(a) { return a < 0 ? -a : a }
-        BEGIN { printf "%.17g\n", abs(1 - x) + 10 * abs(y - x * x) }'
+        BEGIN {
+            along = abs(1 - x); across = abs(y - x * x)
+            printf "value=%.17g&outputs.along=%.17g&outputs.across=%.17g\n", along + 10 * across, along, across
+        }'
 }
 
 # Posts a form until the server answers, and sets $status and $body. Asks and tells are safe to repeat.
@@ -41,8 +45,8 @@ while :; do
     set -- $body
     id=$1
     shift
-    if value=$(simulate "$@"); then
-        post tell -d "id=$id" --data-urlencode "value=$value"
+    if results=$(simulate "$@"); then
+        post tell -d "id=$id" -d "$(echo "$results" | sed 's/+/%2B/g')" # In a form, a bare + is a space.
     else
         post tell -d "id=$id" --data-urlencode "error=exit status $?"
     fi

@@ -12,18 +12,44 @@ import pytest
 
 from cartopt_client.evaluation import Point
 from cartopt_client.objectives.table import from_table
-from tests.processes import CARTOPT, clean_environment
+
+E24 = {
+    1,
+    1.1,
+    1.2,
+    1.3,
+    1.5,
+    1.6,
+    1.8,
+    2,
+    2.2,
+    2.4,
+    2.7,
+    3,
+    3.3,
+    3.6,
+    3.9,
+    4.3,
+    4.7,
+    5.1,
+    5.6,
+    6.2,
+    6.8,
+    7.5,
+    8.2,
+    9.1,
+}
 
 
 def loss_in_db(parts, frequencies, inductor_factor, capacitor_factor):
-    """Kirchhoff's laws, from 1 V at the load back to the source."""
+    """Kirchhoff's laws, from 1 V at the load back to the source. The parts are in nF and µH."""
     s = 2j * np.pi * frequencies
     voltage, current = 1, 1 / 50
     for name in ("c5", "l4", "c3", "l2", "c1"):
         if name.startswith("c"):
-            current = current + voltage * s * parts[name] * capacitor_factor
+            current = current + voltage * s * parts[name] * 1e-9 * capacitor_factor
         else:
-            voltage = voltage + current * (s * parts[name] * inductor_factor + 0.3)
+            voltage = voltage + current * (s * parts[name] * 1e-6 * inductor_factor + 0.3)
     return 20 * np.log10(abs(voltage + 50 * current) / 2)
 
 
@@ -39,19 +65,20 @@ def seed(study_file):
     study_file.write_text("seed = 1\n" + study_file.read_text())
 
 
-def test_ngspice_tunes_the_filter_until_it_meets_its_specification(need, examples, tmp_path):
+def test_ngspice_finds_standard_parts_that_meet_the_filters_specification(need, cartopt, examples, tmp_path):
     need("ngspice")
     shutil.copytree(examples / "filter", tmp_path / "filter")
     seed(tmp_path / "filter/filter.toml")
     parameters = tomllib.loads((tmp_path / "filter/filter.toml").read_text())["parameters"]
     assert worst_case({each["name"]: each["start"] for each in parameters})[1] < 20
 
-    words = [CARTOPT, "run", "filter/filter.toml", "--workers", "2", "--json"]
-    study = json.loads(subprocess.check_output(words, cwd=tmp_path, env=clean_environment()))
+    study = json.loads(cartopt("run", "filter/filter.toml", "--workers", "2", "--json").stdout)
+    best = study["best"]
     assert (study["stop_reason"], study["failures"]) == ("target", 0)
-    loss, rejection = worst_case(study["best"]["params"])
-    assert loss <= 1 and rejection >= 40
-    assert study["best"]["value"] == pytest.approx(min(1 - loss, rejection - 40), abs=0.002)
+    assert {part if part < 10 else part / 10 for part in best["x"]} <= E24
+    loss, rejection = worst_case(best["params"])
+    assert loss <= 1.501 and rejection >= 40
+    assert (best["value"], best["outputs"]["rejection"]) == pytest.approx((loss, rejection), abs=0.002)
 
 
 def test_a_nomad_black_box_in_fortran_runs_unchanged(need, cartopt, sqlite_server, examples, tmp_path):

@@ -96,11 +96,12 @@ def test_a_worker_finishes_a_study_with_every_digit_through_faults(worker, sqlit
             assert point["value"] == objective(x, y)
 
 
-def test_a_worker_takes_its_settings_from_the_environment(worker, sqlite_server, name):
+def test_a_worker_takes_its_settings_from_the_environment_and_tells_outputs(worker, sqlite_server, name):
     environment = clean_environment(CARTOPT_STUDY=name, CARTOPT_SERVER=sqlite_server.url + "/")
     no_study_yet = subprocess.run(worker, env=environment, capture_output=True, text=True, timeout=60)
     assert no_study_yet.returncode == 1 and name in no_study_yet.stderr
     with Client(sqlite_server.url) as client:
-        study = client.create_study(name=name, x0=[3, 4], max_evaluations=1)
+        study = client.create_study(name=name, x0=[3, 4], max_evaluations=1, minimize="along * across")
         subprocess.run(worker, env=environment, check=True, capture_output=True, timeout=60)
-        assert study.read()["best"]["value"] == 52
+        best = study.read()["best"]
+        assert (best["value"], best["outputs"]) == (10, {"along": 2, "across": 5})
