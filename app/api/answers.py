@@ -3,6 +3,7 @@
 import json
 import math
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
@@ -337,6 +338,7 @@ def _strict_outputs(outputs: Outputs) -> dict[str, Output]:
     }
 
 
+@lru_cache(maxsize=64)  # the points of one ask share theirs
 def _time(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 

@@ -8,6 +8,7 @@ import sqlite3
 from collections import namedtuple
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 from sqlalchemy import Connection, Delete, Insert, Row, Select, Update
@@ -55,15 +56,17 @@ class Prepared:
 
 class _Sql(NamedTuple):
     text: str
-    placeholders: Sequence[str]
-    defaults: Parameters  # the statement's own constants, and None for the rest
+    pick: Callable[[Parameters], Sequence[Any]]  # the placeholders' values, in their order
+    constants: Parameters  # the statement's own
     lists: Mapping[str, list[str]]  # the placeholders for each list's items
 
-    def values(self, parameters: Parameters) -> list[Any]:
-        values = {**self.defaults, **parameters}
+    def values(self, parameters: Parameters) -> Sequence[Any]:
+        if not self.constants and not self.lists:
+            return self.pick(parameters)
+        values = {**self.constants, **parameters}
         for name, placeholders in self.lists.items():
             values.update(zip(placeholders, values[name], strict=True))
-        return [values[name] for name in self.placeholders]
+        return self.pick(values)
 
 
 def _sqlite(connection: Connection) -> sqlite3.Connection | None:
@@ -80,7 +83,10 @@ def _compile(statement: Statement, shape: Shape) -> _Sql:
     blanks = {name: None if length is None else [None] * length for name, length in shape}
     compiled = statement.compile(dialect=_DIALECT, column_keys=list(blanks))
     state = compiled.construct_expanded_state(blanks)
-    return _Sql(state.statement, state.positiontup or (), state.parameters, state.parameter_expansion)
+    names = state.positiontup or ()
+    pick = itemgetter(*names) if len(names) > 1 else lambda values: [values[name] for name in names]
+    constants = {name: value for name, value in state.parameters.items() if name not in blanks}
+    return _Sql(state.statement, pick, constants, state.parameter_expansion)
 
 
 @lru_cache(maxsize=512)

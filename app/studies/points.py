@@ -48,7 +48,9 @@ class Coordinates(NamedTuple):
 
     def unpack(self, blob: bytes) -> Array:
         x = unpack(blob)
-        if len(x) >= self.size:  # longer only for a reader who has not yet seen the latest change
+        if len(x) == self.size:
+            return x
+        if len(x) > self.size:  # for a reader who has not yet seen the latest change
             return x[: self.size]
         return np.append(x, self.earlier[len(x) - self.size :])
 

@@ -74,7 +74,7 @@ def real_x(coordinates: Coordinates, row: Evaluation) -> Array:
 def result_of(coordinates: Coordinates, row: Evaluation) -> Result:
     """With the value NaN if the evaluation has no score."""
     value, *rest = unpack(row.score).tolist() if row.score else [math.nan]
-    end = next((index for index, number in enumerate(rest) if number != number), len(rest))
+    end = next((i for i, number in enumerate(rest) if number != number), len(rest)) if rest else 0
     drawn = unpack(row.drawn) if row.drawn else None
     x = real_x(coordinates, row)
     return Result(row.id, x, value, tuple(rest[:end]), drawn, tuple(rest[end + 1 :]), row.seed)

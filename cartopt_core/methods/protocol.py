@@ -8,7 +8,7 @@ its own coordinates, so no point may be carried from one run to the next.
 """
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, Protocol, runtime_checkable
+from typing import Literal, NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,3 +122,8 @@ class Learner(Method, Protocol):
 
     def findings(self, context: Context) -> Findings:
         """From all that `take_in` has had, whether or not a run has. This must not change the method."""
+
+
+def is_learner(method: Method) -> TypeGuard[Learner]:
+    """Python remembers the answer for a class, and `isinstance` takes a hundred times as long."""
+    return issubclass(type(method), Learner)

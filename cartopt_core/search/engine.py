@@ -10,7 +10,7 @@ import numpy as np
 
 from cartopt_core.methods.packing import Plain
 from cartopt_core.methods.partition_record import write_record
-from cartopt_core.methods.protocol import Learner
+from cartopt_core.methods.protocol import is_learner
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search import course, snapshots, stop_reasons
@@ -93,7 +93,7 @@ class Engine:
         """What the search concludes from the results that it has had."""
         method = self._search.method
         with one_thread(), np.errstate(all="ignore"):
-            return method.findings(self._search.context(3)) if isinstance(method, Learner) else Findings()
+            return method.findings(self._search.context(3)) if is_learner(method) else Findings()
 
     def review(self, results: Sequence[Result], recall: Recall) -> Findings:
         """`findings`, with results that no turn has had. The engine does not change."""
@@ -154,7 +154,7 @@ class Engine:
 
     def _take_in(self, results: Sequence[Result], recall: Recall) -> ResultTable:
         search, before = self._search, self._search.rank
-        if results and isinstance(search.method, Learner):
+        if results and is_learner(search.method):
             search.method.take_in(results)
         table = search.take_in(results, recall)
         if search.rank < before and search.has_diverged:

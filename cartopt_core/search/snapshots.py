@@ -3,7 +3,7 @@
 import numpy as np
 
 from cartopt_core.methods.packing import Layout, Plain, pack, unpack
-from cartopt_core.methods.protocol import Learner
+from cartopt_core.methods.protocol import is_learner
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search.accuracy import Accuracy
@@ -59,7 +59,7 @@ def write(search: SearchState, phase: Phase, stop: Stop | None) -> Plain:
         "phase": phase.key,
         "survey": _SURVEY.pack(phase.table) if isinstance(phase, Survey) else None,
         "stop": list(stop) if stop else None,
-        "method": search.method.snapshot() if search.has_run or isinstance(search.method, Learner) else None,
+        "method": search.method.snapshot() if search.has_run or is_learner(search.method) else None,
         "accuracy": _ACCURACY.pack(search.accuracy),
         "best": search.best.snapshot(),
         "space": None if space is search.settings.search_space else [pack(space.x0), pack(space.radii)],

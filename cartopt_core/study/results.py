@@ -64,7 +64,7 @@ def worst(direction: Direction) -> float:
 
 def violation(constraints: Sequence[float]) -> float:
     """The total by which constraint values exceed zero."""
-    return sum([c for c in constraints if c > 0], 0.0)
+    return sum([c for c in constraints if c > 0], 0.0) if len(constraints) else 0.0
 
 
 def rank(result: Result, direction: Direction) -> tuple[float, float]:

@@ -14,4 +14,5 @@ def grow(features: NDArray[np.float32], labels: NDArray[np.bool_]) -> Any:
 
     # The seed chooses among equal cuts. The checks take as long as the fit, and the input is our own.
     with config_context(assume_finite=True, skip_parameter_validation=True):
-        return DecisionTreeClassifier(criterion="entropy", random_state=0).fit(features, labels).tree_
+        classifier = DecisionTreeClassifier(criterion="entropy", random_state=0)
+        return classifier.fit(features, labels, check_input=False).tree_
