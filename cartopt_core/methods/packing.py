@@ -39,14 +39,3 @@ class Layout(Generic[T]):
         """An attribute whose key an older release did not store takes its default."""
         arrays = {name: unpack(packed[key]) for key, name in self._attributes.items() if key in packed}
         return self._make(**{name: array if array.ndim else array.item() for name, array in arrays.items()})
-
-
-def pack_fields(instance: Any) -> Plain:
-    """The fields of a dataclass that holds arrays and numbers."""
-    return {name: pack(np.asarray(value)) for name, value in vars(instance).items()}
-
-
-def unpack_fields(packed: Plain) -> Plain:
-    """Keywords for that dataclass."""
-    arrays = {name: unpack(value) for name, value in packed.items()}
-    return {name: array if array.ndim else array.item() for name, array in arrays.items()}

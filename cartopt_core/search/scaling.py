@@ -36,7 +36,9 @@ def is_too_wide(settings: Settings, x: Array) -> bool:
     """Whether a start would be lost in the start box. A start of zero is taken to have the size 1."""
     sizes, space = settings.search_space.sizes(x), usual_space(settings)
     ratios = np.where(settings.search_space.guessed, space.radii / np.where(sizes > 0, sizes, 1), 1)
-    return not as_published(settings) and bool(ratios.max() > FAR_OFF or np.median(ratios) > MOSTLY_OFF)
+    # Within ordinary bounds, one variable may well start near zero by chance.
+    is_far_off = (ratios > FAR_OFF) & ((space.radii > MOSTLY_OFF) | (ratios > FAR_OFF * MOSTLY_OFF))
+    return not as_published(settings) and bool(is_far_off.any() or (ratios > MOSTLY_OFF).mean() > 0.5)
 
 
 def survey_around(settings: Settings, x: Array, tolerance: float) -> StepTable:

@@ -1,4 +1,4 @@
-"""The adaptive method: the paper's partition in a learned frame, led by models as far as they predict."""
+"""The adaptive method: models lead in a trust region, and an evolution strategy finishes."""
 
 from cartopt_core.methods.adaptive.method import AdaptiveMethod
 

@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from cartopt_core.methods.adaptive import tuning
 from cartopt_core.methods.adaptive.frame import Frame, orthogonal_normal
 from cartopt_core.methods.cart.partition import partition
 from cartopt_core.methods.cart.reflection import householder, reflect
+from cartopt_core.methods.packing import Layout
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array
 
+RECENT = 110  # results that are partitioned
+LOW_SHARE = 0.3  # of them
 EDGE = 3.5  # boxes end this many deviations from the centre
 LEAST_MASS = 1e-3  # boxes that hold less of the distribution say little about this frame
 
@@ -31,9 +33,10 @@ class Boxes:
     is_low: NDArray[np.bool_]  # for the most recent results
 
     @classmethod
-    def around(cls, frame: Frame, recent: ResultTable) -> Self:
+    def around(cls, frame: Frame, results: ResultTable) -> Self:
+        recent = results[-RECENT:]
         is_low = np.zeros(len(recent), bool)
-        is_low[recent.order[: 1 + int(tuning.LOW_SHARE * len(recent))]] = True
+        is_low[recent.order[: 1 + int(LOW_SHARE * len(recent))]] = True
         is_low &= recent.values < np.inf
         Z = frame.inward(recent.points)
         mirror = _mirror(Z, is_low)
@@ -53,16 +56,19 @@ class Boxes:
         volumes = np.log(self.upper - self.lower).sum(axis=1)
         return float(np.logaddexp.reduce(volumes) + np.log(frame.axes.diagonal()).sum())
 
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Points of the frame: a share of them from the boxes, and the others from anywhere."""
+    def draw(self, count: int, share: float, rng: np.random.Generator) -> Array:
+        """Points of the frame: `share` of them from the boxes, and the others from anywhere."""
         Z = orthogonal_normal(rng, count, len(self.mirror))
         below, above = ndtr(self.lower), ndtr(self.upper)
         mass = (above - below).prod(axis=1)
-        if tuning.USE_PARTITION and mass.sum() > LEAST_MASS:
-            boxed = np.flatnonzero(rng.random(count) < tuning.BOXED_SHARE)
+        if mass.sum() > LEAST_MASS:
+            boxed = np.flatnonzero(rng.random(count) < share)
             box = rng.choice(len(mass), len(boxed), p=mass / mass.sum())
             Z[boxed] = ndtri(below[box] + (above - below)[box] * ndtr(Z[boxed]))
         return reflect(Z, self.mirror)
+
+
+BOXES = Layout(Boxes, mirror="mirror", lower="lower", upper="upper", is_low="is_low")
 
 
 def _mirror(Z: Array, is_low: NDArray[np.bool_]) -> Array:

@@ -1,21 +1,16 @@
-"""The frame: the centre, size and shape of the search, learned from ranked points.
+"""The frame: the centre, size and shape of the search.
 
-The updates are those of CMA-ES (Hansen, "The CMA Evolution Strategy: A Tutorial"): weighted recombination,
-rank-one and rank-μ updates with negative weights, and cumulative step size. They are made in the frame's own
-coordinates and multiplied onto its triangular axes. No covariance is formed, so one axis can be 1e15 times
-as long as another.
+No covariance is formed, only its triangular factor, so one axis can be 1e15 times as long as another.
 """
 
-import math
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dtrtri
 
-from cartopt_core.methods.adaptive import tuning
+from cartopt_core.methods.packing import Layout
 from cartopt_core.problem.points import Array
 
 FARTHEST = 1e60  # coordinates are cut off here, so that products of them do not overflow
@@ -53,23 +48,8 @@ class Frame:
         own = np.diag(self.deviations() * variables)
         return triangular_axes(np.hstack([self.axes * ~variables[:, None], own]))
 
-    def learn(self, Z: Array, caution: float) -> "Frame":
-        """The next frame, given two or more of this one's points, best first."""
-        count, n = Z.shape
-        up, down, mu, c1, cmu, cs, cc = _rates(n, count, caution)
-        step = up @ Z
-        size_path = (1 - cs) * self.size_path + math.sqrt(cs * (2 - cs) * mu) * step
-        length = math.sqrt(size_path @ size_path / n) / (1 - 1 / (4 * n) + 1 / (21 * n * n))
-        growth = math.exp(min(1, cs / ((1 + cs) * tuning.DAMPING * caution) * (length - 1)))
-        steady = length < 1.4 + 2 / (n + 1)
-        shape_path = (1 - cc) * self.shape_path + steady * math.sqrt(cc * (2 - cc) * mu) * step
 
-        weights = cmu * (up + down * n / ((Z * Z).sum(axis=1) + 1e-12))
-        change = (Z.T * weights) @ Z + (c1 * shape_path)[:, None] * shape_path
-        change.flat[:: n + 1] += 1 - c1 - cmu * (1 + down.sum())
-        factor = dpotrf(change, lower=True)[0] if tuning.LEARN_SHAPE else np.eye(n)
-        centre = self.centre + self.axes @ step
-        return Frame(centre, self.axes @ factor * growth, triangular_inverse(factor) @ shape_path, size_path)
+FRAME = Layout(Frame, centre="centre", axes="axes", shape_path="shape_path", size_path="size_path")
 
 
 def triangular_axes(axes: Array) -> Array:
@@ -91,29 +71,3 @@ def orthogonal_normal(rng: np.random.Generator, count: int, n: int) -> Array:
     directions = bases * np.sign(triangles.diagonal(axis1=1, axis2=2))[:, None, :]
     lengths = np.sqrt(rng.chisquare(n, (count, 1)))
     return np.asarray(directions.transpose(0, 2, 1).reshape(-1, n)[:count] * lengths)
-
-
-class _Rates(NamedTuple):
-    """Named as in the tutorial."""
-
-    up: Array  # the positive weights, and zeros
-    down: Array  # the negative ones
-    mu: float
-    c1: float
-    cmu: float
-    cs: float
-    cc: float
-
-
-@lru_cache(maxsize=256)
-def _rates(n: int, count: int, caution: float) -> _Rates:
-    weights = np.log(tuning.PARENTS * count + 0.5) - np.log(np.arange(1, count + 1))
-    up, down = np.maximum(weights, 0), np.minimum(weights, 0)
-    up /= up.sum()
-    mu = float(1 / (up @ up))
-    c1 = min(0.5, tuning.RANK_ONE_RATE / caution * 2 / ((n + 1.3) ** 2 + mu))
-    cmu = min(0.9 - c1, tuning.RANK_MU_RATE / caution * 2 * (mu - 1.75 + 1 / mu) / ((n + 2) ** 2 + mu))
-    cs = min(0.95, tuning.PATH_RATE * (mu + 2) / (n + mu + 5))
-    cc = (4 + mu / n) / (n + 4 + 2 * mu / n)
-    down *= 0.98 * min(1 + c1 / cmu, (1 - c1 - cmu) / (n * cmu)) / -down.sum()  # keeps the change definite
-    return _Rates(up, down, mu, c1, cmu, cs, cc)

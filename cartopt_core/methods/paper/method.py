@@ -6,7 +6,7 @@ import numpy as np
 
 from cartopt_core.methods.cart.partition import partition
 from cartopt_core.methods.cart.reflection import householder, mirror_for, reflect
-from cartopt_core.methods.packing import Plain, pack_fields, unpack_fields
+from cartopt_core.methods.packing import Layout, Plain
 from cartopt_core.methods.paper import training_set
 from cartopt_core.methods.paper.face_tests import (
     FIRST_POWER,
@@ -24,6 +24,22 @@ from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
 from cartopt_core.study.results import Kind
+
+_LEVEL_SET = Layout(
+    LevelSet,
+    centre="centre",
+    mirror="mirror",
+    bounds="bounds",
+    hull="hull",
+    counts="counts",
+    problematic="problematic",
+    min_radius="min_radius",
+    limits="limits",
+)
+_FACE_TESTS = Layout(FaceTests, faces="faces", rivals="rivals")
+_STOPPING_RULE = Layout(
+    StoppingRule, violation="violation", value="value", spread="spread", idle="idle", age="age"
+)
 
 
 class CartoptMethod:
@@ -162,9 +178,9 @@ class CartoptMethod:
         return {
             "training": self.training.snapshot(),
             "recent": self.recent.snapshot(),
-            "level_set": self.level_set and pack_fields(self.level_set),
-            "tests": pack_fields(self.tests),
-            "progress": pack_fields(self.stopping_rule),
+            "level_set": self.level_set and _LEVEL_SET.pack(self.level_set),
+            "tests": _FACE_TESTS.pack(self.tests),
+            "progress": _STOPPING_RULE.pack(self.stopping_rule),
             "power": self.power,
             "previous_log_measure": self.previous_log_measure,
             "initial_due": self.initial_due,
@@ -173,9 +189,9 @@ class CartoptMethod:
     def restore(self, snapshot: Plain) -> None:
         self.training = ResultTable.from_snapshot(snapshot["training"])
         self.recent = ResultTable.from_snapshot(snapshot["recent"])
-        self.level_set = snapshot["level_set"] and LevelSet(**unpack_fields(snapshot["level_set"]))
-        self.tests = FaceTests(**unpack_fields(snapshot["tests"]))
-        self.stopping_rule = StoppingRule(**unpack_fields(snapshot["progress"]))
+        self.level_set = snapshot["level_set"] and _LEVEL_SET.unpack(snapshot["level_set"])
+        self.tests = _FACE_TESTS.unpack(snapshot["tests"])
+        self.stopping_rule = _STOPPING_RULE.unpack(snapshot["progress"])
         self.power, self.initial_due = snapshot["power"], snapshot["initial_due"]
         self.previous_log_measure = snapshot["previous_log_measure"]
 

@@ -1,4 +1,4 @@
-"""Probes: the points of a batch that test the model. The frame leaps to a stage only if they bear it out.
+"""Probes: the points of a generation that test the model. The frame leaps to a stage only if they bear it out.
 
 A model that fits the old points well can still have a false minimum, and a frame that shrinks onto one is
 slow to recover. So the model alone moves nothing.
@@ -11,10 +11,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cartopt_core.methods.adaptive import tuning
-from cartopt_core.methods.adaptive.descent import Stage
+from cartopt_core.methods.adaptive.evolution.tuning import EvolutionTuning
 from cartopt_core.methods.adaptive.frame import Frame
-from cartopt_core.methods.adaptive.model import Model
+from cartopt_core.methods.adaptive.surface.descent import Stage
+from cartopt_core.methods.adaptive.surface.model import Model
+from cartopt_core.methods.packing import Layout
 from cartopt_core.problem.points import Array
 
 
@@ -31,30 +32,43 @@ class Probes:
 
     @classmethod
     def along(
-        cls, stages: list[Stage], model: Model, most: int, near_wall: bool, rng: np.random.Generator
+        cls,
+        stages: list[Stage],
+        model: Model,
+        most: int,
+        near_wall: bool,
+        rng: np.random.Generator,
+        tuning: EvolutionTuning,
     ) -> Self:
         frame, minimum = model.frame, stages[-1].centre
-        stages, n = stages[: tuning.STAGES], len(minimum)
+        stages, n = stages[: tuning.stages], len(minimum)
         centres = frame.outward(np.array([stage.centre for stage in stages]))
         shapes = np.array([stage.axes for stage in stages])
-        if not tuning.LEARN_SHAPE:
+        if not tuning.learn_shape:
             shapes = np.exp(np.log(shapes.diagonal(0, 1, 2)).mean(axis=1))[:, None, None] * np.eye(n)
         axes = frame.axes @ shapes
         spreads = np.array([stage.temperature for stage in stages]) * model.spread * math.sqrt(n)
 
         count, last = min(most - 1, len(stages) * max(1, most // 5)), len(stages) - 1
         stage_of = np.round(last * (1 - np.arange(count) / max(count, 1))).astype(np.int64)
-        Z = rng.normal(size=(count, n, 1)) * (tuning.WALL_SCATTER if near_wall else 1)
+        Z = rng.normal(size=(count, n, 1)) * (tuning.wall_scatter if near_wall else 1)
         points = np.vstack([frame.outward(minimum), centres[stage_of] + (axes[stage_of] @ Z)[:, :, 0]])
         return cls(points, np.append(last, stage_of), centres, axes, spreads, near_wall)
 
     def leap(
-        self, slots: NDArray[np.int64], errors: Array, leads: NDArray[np.bool_], least: float, most: float
+        self,
+        slots: NDArray[np.int64],
+        errors: Array,
+        leads: NDArray[np.bool_],
+        least: float,
+        most: float,
+        error: float,
     ) -> tuple[Frame, float] | None:
         """The coldest stage that the answered probes confirm, and its spread.
 
-        `errors` are their distances from the prediction, and `leads` says which beat most of the batch.
-        The spread is at most `most`, and at least `least` unless the stage is the first.
+        `errors` are their distances from the prediction, and `leads` says which beat most of the generation.
+        The spread is at most `most`, and at least `least` unless the stage is the first. A probe may
+        miss by `error` spreads.
         """
         stage_of = self.stage_of[slots]
         for stage in reversed(range(len(self.spreads)) if len(slots) > 1 else ()):
@@ -62,13 +76,24 @@ class Probes:
             if spread > most or (stage and spread < least):
                 continue
             if self.near_wall:  # colder probes may have crossed it, and that is no fault of this stage
-                close = errors < tuning.LEAP_ERROR * (spread + self.spreads[stage_of])
+                close = errors < error * (spread + self.spreads[stage_of])
                 own, so_far = close[stage_of == stage], close[stage_of <= stage]
                 confirmed = len(own) and own.all() and so_far.mean() > 0.6 and leads.any()
             else:
                 count = max(2, int((stage_of >= stage).sum()))
-                close = errors[:count] < tuning.LEAP_ERROR * spread
+                close = errors[:count] < error * spread
                 confirmed = close.mean() > 0.6 and leads[:count].mean() >= 0.5
             if confirmed:
                 return Frame.at(self.centres[stage], self.axes[stage]), float(spread)
         return None
+
+
+PROBES = Layout(
+    Probes,
+    points="points",
+    stage_of="stage_of",
+    centres="centres",
+    axes="axes",
+    spreads="spreads",
+    near_wall="near_wall",
+)

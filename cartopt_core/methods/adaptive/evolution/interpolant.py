@@ -1,5 +1,7 @@
 """A Matérn-3/2 interpolant of recent results: a rough model, which assumes nothing of the objective's form.
 
+    s(z) = Σ wᵢ (1 + dᵢ) exp(-dᵢ),    dᵢ = |z - zᵢ| / (kernel_length √n)
+
 It is used for its ranks alone, as in s*ACM-ES (Loshchilov, Schoenauer and Sebag).
 """
 
@@ -9,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from cartopt_core.methods.adaptive import tuning
+from cartopt_core.methods.adaptive.evolution.tuning import EvolutionTuning
 from cartopt_core.methods.adaptive.frame import Frame
 from cartopt_core.methods.adaptive.ranking import standings
 from cartopt_core.methods.result_table import ResultTable
@@ -21,9 +23,9 @@ FAR = 20  # kernel lengths, beyond which a point has no bearing
 NUGGET = 3e-7
 
 
-def interpolate(frame: Frame, recent: ResultTable) -> Interpolant | None:
+def interpolate(frame: Frame, recent: ResultTable, tuning: EvolutionTuning) -> Interpolant | None:
     """None if there is too little to go on."""
-    scale = frame.inverse().T / (tuning.KERNEL_LENGTH * math.sqrt(len(frame.centre)))
+    scale = frame.inverse().T / (tuning.kernel_length * math.sqrt(len(frame.centre)))
     nodes = (recent.points - frame.centre) @ scale
     near = (nodes * nodes).sum(axis=1) < FAR**2
     if (recent.values[near] < np.inf).sum() < LEAST_POINTS:
@@ -43,14 +45,14 @@ def interpolate(frame: Frame, recent: ResultTable) -> Interpolant | None:
 
     gram = kernel(nodes)
     gram.flat[:: len(gram) + 1] += NUGGET
-    _, weights, failed = dposv(gram.T, _heights(recent)[near], overwrite_a=True)
+    _, weights, failed = dposv(gram.T, _heights(recent, tuning)[near], overwrite_a=True)
     return None if failed else lambda points: kernel((points - frame.centre) @ scale) @ weights
 
 
-def _heights(recent: ResultTable) -> Array:
+def _heights(recent: ResultTable, tuning: EvolutionTuning) -> Array:
     """From -1 to 0. Values give the shape among the best points, and ranks tame jumps and failures."""
     merits = recent.merits() / 2  # so that differences do not overflow
     finite = np.sort(merits[merits < np.inf])
-    clipped = np.minimum(merits, finite[int(tuning.CLIP_SHARE * len(finite))]) - finite[0]
-    share = tuning.RANK_SHARE
+    clipped = np.minimum(merits, finite[int(tuning.clip_share * len(finite))]) - finite[0]
+    share = tuning.rank_share
     return np.asarray((1 - share) * clipped / (clipped.max() or 1) + share * standings(recent) - 1)

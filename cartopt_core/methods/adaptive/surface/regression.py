@@ -1,5 +1,12 @@
 """Fits a surface of a given form to weighted points, and says how well it predicts a point that is left out.
 
+The fit lowers Cauchy's loss of the residuals r, with a ridge on the coefficients c,
+
+    Σ log(1 + (rᵢ/s)²) + ridge |c/s|²,    s = outlier · mean |r|,
+
+by the method of Levenberg and Marquardt. A point's error, were it left out, is |rᵢ| / (1 - hᵢ) for its
+leverage hᵢ (Allen's PRESS). The score is the logarithm of a power mean of those, plus a penalty on the size.
+
 Here a quadratic is a row of coefficients, of which the first n + 1 are those of its plane. Points are
 weighted by scaling their rows, so the basis's first column, the constant's, holds the weights.
 """
@@ -13,11 +20,12 @@ from numpy.typing import NDArray
 from scipy.linalg.blas import dsyrk, dtrsm
 from scipy.linalg.lapack import dposv, dpotrf
 
-from cartopt_core.methods.adaptive import tuning
-from cartopt_core.methods.adaptive.surface import homogeneous, join, slopes
+from cartopt_core.methods.adaptive.surface.forms import homogeneous, join, slopes
+from cartopt_core.methods.adaptive.surface.tuning import SurfaceTuning
 from cartopt_core.problem.points import Array
 
 EXACT = 1e-6  # residuals below this are rounding
+LARGEST_ERROR, POWER = 3, 0.7  # in the score, so that a few bad points do not decide it
 
 
 class Fit(NamedTuple):
@@ -51,7 +59,9 @@ def to_coefficients(forms: Array) -> Array:
     return np.asarray(forms[:, i, j] * (1 + (i != j)), order="C")
 
 
-def fit(link: str, width: int, start: Array, basis: Array, heights: Array, steps: int) -> Fit:
+def fit(
+    link: str, width: int, start: Array, basis: Array, heights: Array, steps: int, tuning: SurfaceTuning
+) -> Fit:
     """Damped Gauss-Newton steps from `start`, on Cauchy's loss so that a few wild values do no harm."""
     coefficients, damping, settled, basis = start.copy(), 1e-4, False, np.asfortranarray(basis)
     coefficients[1:, width:] = 0
@@ -62,8 +72,8 @@ def fit(link: str, width: int, start: Array, basis: Array, heights: Array, steps
     jacobian, normal = np.empty((len(basis), size), order="F"), np.zeros((size, size), order="F")
     diagonal = normal.T.reshape(-1)[:: size + 1]
     for step in range(steps + 1):
-        scale = tuning.OUTLIER * max(float(np.abs(residuals).mean()), EXACT)
-        ridge = max(tuning.RIDGE * min(scale, 1) ** 2, 1e-11)
+        scale = tuning.outlier * max(float(np.abs(residuals).mean()), EXACT)
+        ridge = max(tuning.ridge * min(scale, 1) ** 2, 1e-11)
         trust = 1 / np.sqrt(1 + (residuals / scale) ** 2)
         _differentiate(jacobian.T, link, parts, basis, trust)
         dsyrk(1.0, jacobian, c=normal, trans=True, lower=True, overwrite_c=True)
@@ -94,8 +104,8 @@ def fit(link: str, width: int, start: Array, basis: Array, heights: Array, steps
     whitened = dtrsm(1.0, factor, jacobian, side=1, lower=True, trans_a=True, overwrite_b=True)
     leverage = np.einsum("ij,ij->i", whitened, whitened)
     errors = np.abs(residuals) / np.maximum(1 - leverage, 1e-13)
-    typical = float((np.minimum(errors + EXACT / 10, 3) ** 0.7).mean()) ** (1 / 0.7)
-    score = math.log(typical) + tuning.SIZE_PENALTY * size / len(heights)
+    typical = float((np.minimum(errors + EXACT / 10, LARGEST_ERROR) ** POWER).mean()) ** (1 / POWER)
+    score = math.log(typical) + tuning.size_penalty * size / len(heights)
     return Fit(link, width, coefficients, errors, math.inf if failed or math.isnan(score) else score)
 
 

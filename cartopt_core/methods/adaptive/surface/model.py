@@ -1,7 +1,9 @@
 """The model: the surface that best predicts the results near the frame.
 
-Nobody says what form the objective has. So the best surface of each link is kept from one iteration to the
+Nobody says what form the objective has. So the best surface of each link is kept from one generation to the
 next and fitted again, and a variation of it, or a fresh guess, takes its place if that predicts better.
+
+A point z with the height h, in spreads above the best, has the weight (1 + |z|²/4n)^-decay / (1 + |h|).
 """
 
 import math
@@ -10,11 +12,11 @@ from typing import Self
 
 import numpy as np
 
-from cartopt_core.methods.adaptive import tuning
-from cartopt_core.methods.adaptive.frame import Frame
-from cartopt_core.methods.adaptive.regression import Fit, fit, monomials, to_coefficients, to_forms
-from cartopt_core.methods.adaptive.surface import Surface, homogeneous, slopes
-from cartopt_core.methods.packing import Plain, pack_fields, unpack_fields
+from cartopt_core.methods.adaptive.frame import FRAME, Frame
+from cartopt_core.methods.adaptive.surface.forms import SURFACE, Surface, homogeneous, slopes
+from cartopt_core.methods.adaptive.surface.regression import Fit, fit, monomials, to_coefficients, to_forms
+from cartopt_core.methods.adaptive.surface.tuning import SurfaceTuning
+from cartopt_core.methods.packing import Plain
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array
 
@@ -31,7 +33,7 @@ class Model:
     level: float
     spread: float
     error: float  # in spreads
-    surfaces: list[Surface]  # the best, then its rivals
+    surfaces: list[Surface]  # the best, then the others
 
     def __call__(self, points: Array) -> Array:
         return self.level + self.spread * self.surfaces[0](self.frame.inward(points))
@@ -51,17 +53,22 @@ class Model:
 
     def snapshot(self) -> Plain:
         numbers = {"level": self.level, "spread": self.spread, "error": self.error}
-        return {**numbers, "frame": pack_fields(self.frame), "surfaces": [*map(pack_fields, self.surfaces)]}
+        return {**numbers, "frame": FRAME.pack(self.frame), "surfaces": [*map(SURFACE.pack, self.surfaces)]}
 
     @classmethod
     def from_snapshot(cls, snapshot: Plain) -> Self:
-        frame = Frame(**unpack_fields(snapshot["frame"]))
-        surfaces = [Surface(**unpack_fields(surface)) for surface in snapshot["surfaces"]]
+        frame = FRAME.unpack(snapshot["frame"])
+        surfaces = [SURFACE.unpack(surface) for surface in snapshot["surfaces"]]
         return cls(frame, snapshot["level"], snapshot["spread"], snapshot["error"], surfaces)
 
 
 def fit_model(
-    frame: Frame, results: ResultTable, spread: float, previous: Model | None, rng: np.random.Generator
+    frame: Frame,
+    results: ResultTable,
+    spread: float,
+    previous: Model | None,
+    rng: np.random.Generator,
+    tuning: SurfaceTuning,
 ) -> Model | None:
     """`results` are finite, and the newest come last. None if there is too little to go on."""
     n = len(frame.centre)
@@ -70,39 +77,39 @@ def fit_model(
     level = float(results.values[results.order[0]])
     results = results[np.abs(results.values - level) / spread < HIGHEST]
     Z, heights = frame.inward(results.points), (results.values - level) / spread
-    weights = _nearness(Z) / (1 + np.abs(heights))
+    weights = _nearness(Z, tuning) / (1 + np.abs(heights))
 
-    resting: list[Surface] = []  # rivals that sit this iteration out, to save time
-    rivals = [_separable(frame, results.points, heights, weights)]
-    if (n + 1) * (n + 2) / 2 <= tuning.MOST_COEFFICIENTS:
-        contest = _Contest(monomials(Z) * weights[:, None], heights * weights, Z[results.order[0]], rng)
+    skipped: list[Surface] = []  # those that are not fitted this time, to save time
+    fits = [_separable(frame, results.points, heights, weights, tuning)]
+    if (n + 1) * (n + 2) / 2 <= tuning.most_coefficients:
+        search = _FormSearch(
+            monomials(Z) * weights[:, None], heights * weights, Z[results.order[0]], rng, tuning
+        )
         kept = previous.surfaces_in(frame, level, spread) if previous else []
-        holders = {surface.link: surface for surface in kept if np.abs(surface.forms).max() < HIGHEST}
+        last_best = {surface.link: surface for surface in kept if np.abs(surface.forms).max() < HIGHEST}
         for link in ("smooth", *FEWEST_PIECES):
-            leads = link == next(iter(holders), None)
-            challenges = int(contest.effort(leads) + rng.random())
-            if link in holders and link != "smooth" and not leads and not challenges:
-                resting.append(holders[link])
-            elif winner := contest.winner(link, holders.get(link), challenges):
-                rivals.append((winner, Surface(link, winner.width > n + 1, to_forms(winner.coefficients, n))))
-    rivals = sorted(
-        (rival for rival in rivals if rival[0].score < math.inf), key=lambda rival: rival[0].score
-    )
-    if not rivals:
+            leads = link == next(iter(last_best), None)
+            trials = int(search.effort(leads) + rng.random())
+            if link in last_best and link != "smooth" and not leads and not trials:
+                skipped.append(last_best[link])
+            elif best := search.best_fit(link, last_best.get(link), trials):
+                fits.append((best, Surface(link, best.width > n + 1, to_forms(best.coefficients, n))))
+    fits = sorted((found for found in fits if found[0].score < math.inf), key=lambda found: found[0].score)
+    if not fits:
         return None
 
-    error = _typical_error((rivals[0][0].errors / weights)[-NEWEST:], heights[-NEWEST:])
-    return Model(frame, level, spread, error, [surface for _, surface in rivals] + resting)
+    error = _typical_error((fits[0][0].errors / weights)[-NEWEST:], heights[-NEWEST:])
+    return Model(frame, level, spread, error, [surface for _, surface in fits] + skipped)
 
 
-def fit_constraints(frame: Frame, results: ResultTable) -> Array:
+def fit_constraints(frame: Frame, results: ResultTable, tuning: SurfaceTuning) -> Array:
     """A form for each constraint: a quadratic, or a plane if variables are many or points few."""
     n = len(frame.centre)
     results = results[np.flatnonzero(np.isfinite(results.constraints).all(axis=1))]
     Z = frame.inward(results.points)
     size = (n + 1) * (n + 2) // 2
-    basis = monomials(Z) if size <= min(tuning.MOST_COEFFICIENTS, len(Z) - 2) else homogeneous(Z)
-    weights = _nearness(Z)[:, None] ** 3
+    basis = monomials(Z) if size <= min(tuning.most_coefficients, len(Z) - 2) else homogeneous(Z)
+    weights = _nearness(Z, tuning)[:, None] ** 3
     basis = basis * weights
     normal = basis.T @ basis
     normal.flat[:: len(normal) + 1] += 1e-12 * normal.trace() + 1e-300
@@ -117,16 +124,20 @@ def _typical_error(errors: Array, heights: Array) -> float:
     return float(min(HIGHEST, errors[int(0.6 * len(errors))]))
 
 
-def _nearness(Z: Array) -> Array:
-    return np.asarray((1 + (Z * Z).mean(axis=1) / 4) ** -tuning.DISTANCE_DECAY)
+def _nearness(Z: Array, tuning: SurfaceTuning) -> Array:
+    return np.asarray((1 + (Z * Z).mean(axis=1) / 4) ** -tuning.distance_decay)
 
 
-def _separable(frame: Frame, points: Array, heights: Array, weights: Array) -> tuple[Fit, Surface]:
+def _separable(
+    frame: Frame, points: Array, heights: Array, weights: Array, tuning: SurfaceTuning
+) -> tuple[Fit, Surface]:
     """A quadratic without products of two variables, which needs only 2n + 1 points."""
     n, deviations = len(frame.centre), frame.deviations()
     scaled = (points - frame.centre) / deviations
     basis = np.column_stack([homogeneous(scaled), scaled**2]) * weights[:, None]
-    found = fit("separable", 1, np.zeros((1, 2 * n + 1)), basis, heights * weights, tuning.REFIT_STEPS)
+    found = fit(
+        "separable", 1, np.zeros((1, 2 * n + 1)), basis, heights * weights, tuning.refit_steps, tuning
+    )
     axes, (constant, linear, square) = (
         frame.axes / deviations[:, None],
         np.split(found.coefficients[0], [1, n + 1]),
@@ -138,39 +149,42 @@ def _separable(frame: Frame, points: Array, heights: Array, weights: Array) -> t
     return found, Surface("separable", False, form[None])
 
 
-class _Contest:
-    """Surfaces of one link compete on the same weighted points."""
+class _FormSearch:
+    """Seeks the best surface of each link, on the same weighted points."""
 
-    def __init__(self, basis: Array, heights: Array, best: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self, basis: Array, heights: Array, best: Array, rng: np.random.Generator, tuning: SurfaceTuning
+    ) -> None:
+        self.tuning = tuning
         self.basis, self.heights, self.best, self.rng = basis, heights, best, rng
         self.plane, self.quadratic = len(best) + 1, basis.shape[1]  # how many coefficients each has
-        affordable = min(tuning.MOST_COEFFICIENTS, len(heights) / tuning.POINTS_PER_COEFFICIENT)
+        affordable = min(tuning.most_coefficients, len(heights) / tuning.points_per_coefficient)
         self.room = affordable - self.quadratic  # for the pieces
         size = min(affordable, self.quadratic * self.plane)
-        self.cheapness = (tuning.CHEAP_COEFFICIENTS / size) ** 1.5
+        self.cheapness = (tuning.cheap_coefficients / size) ** 1.5
 
     def effort(self, leads: bool) -> float:
-        """How many challengers a link gets, on average: fewer if they are large, and more for the leader."""
-        return float(tuning.CHALLENGES * min(1, self.cheapness * (3 if leads else 1)))
+        """How many new surfaces a link gets, on average: fewer if they are large, and more for the best link."""
+        return float(self.tuning.trials * min(1, self.cheapness * (3 if leads else 1)))
 
-    def winner(self, link: str, holder: Surface | None, challenges: int) -> Fit | None:
-        best = None
-        if holder or link == "smooth":
-            start = to_coefficients(holder.forms) if holder else np.zeros((1, self.quadratic))
+    def best_fit(self, link: str, last: Surface | None, trials: int) -> Fit | None:
+        best, tuning = None, self.tuning
+        if last or link == "smooth":
+            start = to_coefficients(last.forms) if last else np.zeros((1, self.quadratic))
             if link == "max":  # what the pieces share belongs to q₀
                 shared = start[1:].mean(axis=0)
                 start[0] += shared
                 start[1:] -= shared
-            width = self.quadratic if holder and holder.curved else self.plane
-            best = fit(link, width, start, self.basis, self.heights, tuning.REFIT_STEPS)
-        for _ in range(0 if link == "smooth" else challenges):
-            if best and best.score < math.inf and self.rng.random() > tuning.FRESH_SHARE:
+            width = self.quadratic if last and last.curved else self.plane
+            best = fit(link, width, start, self.basis, self.heights, tuning.refit_steps, tuning)
+        for _ in range(0 if link == "smooth" else trials):
+            if best and best.score < math.inf and self.rng.random() > tuning.fresh_share:
                 width, start = self._variation(best)
             else:
                 width, start = self._guess(link)
             if FEWEST_PIECES[link] < len(start) <= 1 + self.room / width:
-                challenger = fit(link, width, start, self.basis, self.heights, tuning.CHALLENGE_STEPS)
-                best = best if best and best.score <= challenger.score else challenger
+                trial = fit(link, width, start, self.basis, self.heights, tuning.trial_steps, tuning)
+                best = best if best and best.score <= trial.score else trial
         return best
 
     def _guess(self, link: str) -> tuple[int, Array]:
@@ -183,27 +197,27 @@ class _Contest:
         pieces = self._kinks(count) / (1 if link == "max" else math.sqrt(count))
         return width, np.vstack([np.zeros(self.quadratic), pieces])
 
-    def _variation(self, holder: Fit) -> tuple[int, Array]:
+    def _variation(self, last: Fit) -> tuple[int, Array]:
         """With one piece more, one fewer, one replaced, or all of them curved."""
-        link, width, start = holder.link, holder.width, holder.coefficients.copy()
+        link, width, start = last.link, last.width, last.coefficients.copy()
         pieces = self.basis @ start[1:].T
         if link == "sum":  # a piece that keeps its sign makes no kink
             use = np.abs(pieces).sum(axis=0) - np.abs(pieces.sum(axis=0))
         else:
             use = np.abs(slopes(link, pieces, self.basis[:, 0])).sum(axis=0)
-        idlest = int(use.argmin())
-        change = self.rng.choice(["add", "drop", "other"], p=[0.46, 0.31, 0.23])
+        least_used = int(use.argmin())
+        change = self.rng.choice(["add", "drop", "other"], p=self.tuning.changes)
         if change == "other" and width < self.quadratic:
             return self.quadratic, start
         if change != "drop":
-            new = 0.3 * self._kinks(1)
+            new = self.tuning.new_piece * self._kinks(1)
             if link == "max":  # split a busy piece
                 new += start[1 + self.rng.choice(len(use), p=use / use.sum())]
             start = np.vstack([start, new])
         if change != "add" or len(start) > 1 + self.room / width:
             if link == "sum":
-                start[0] += np.sign(pieces[:, idlest].sum()) * start[1 + idlest]
-            start = np.delete(start, 1 + idlest, axis=0)
+                start[0] += np.sign(pieces[:, least_used].sum()) * start[1 + least_used]
+            start = np.delete(start, 1 + least_used, axis=0)
         return width, start
 
     def _kinks(self, count: int) -> Array:

@@ -7,13 +7,15 @@
     q₀(z) + Σ qₖ(z)²         "squares": a least-squares fit, whose valleys bend
 
 The pieces qₖ are planes or, if `curved`, quadratics. Each is kept as a symmetric matrix Q, whose value at z
-is hᵀQh for h = (1, z).
+is hᵀQh for h = (1, z). For the descent, the kinks are rounded off over a temperature T: |q| becomes
+√(q² + T²), and max qₖ becomes T log Σ exp(qₖ / T).
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from cartopt_core.methods.packing import Layout
 from cartopt_core.problem.points import Array
 
 
@@ -69,6 +71,9 @@ class Surface:
             along = weights[1:] @ rows
             bend = (rows.T @ rows - along[:, None] * along) / length
         return weights @ gradients, bend + 2 * blend(weights, self.forms)[1:, 1:]
+
+
+SURFACE = Layout(Surface, link="link", curved="curved", forms="forms")
 
 
 def homogeneous(Z: Array) -> Array:

@@ -5,20 +5,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cartopt_core.methods.adaptive import tuning
+from cartopt_core.methods.adaptive.evolution.tuning import EvolutionTuning
 from cartopt_core.methods.adaptive.frame import Frame
+from cartopt_core.methods.packing import Layout
 from cartopt_core.methods.protocol import Context, Ending
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array
 
 WINDOW = 40  # results that are compared
-NOISE = 0.5  # a mark must fall by this share of the differences within the batch
+NOISE = 0.5  # a mark must fall by this share of the differences within the generation
 PLATEAU_WIDTH = 1e-5  # in start radii: equal values closer together than this are rounding
 
 
 @dataclass
 class Progress:
-    """Marks are (violation, value) rows, set by the best result of a batch and by its lower quartile."""
+    """Marks are (violation, value) rows, set by the best result of a generation and by its lower quartile."""
 
     marks: Array = field(default_factory=lambda: np.full((2, 2), math.inf))
     lowest: float = math.inf  # the run's best feasible value
@@ -40,12 +41,14 @@ class Progress:
         self.lowest = before if violation else min(before, value)
         return before - self.lowest if before < math.inf else 0.0
 
-    def ending(self, recent: ResultTable, frame: Frame, context: Context, batch_size: int) -> Ending | None:
+    def ending(
+        self, recent: ResultTable, frame: Frame, context: Context, generation: int, tuning: EvolutionTuning
+    ) -> Ending | None:
         """`recent` ends with the latest results. Only the best need agree: others may be past a jump."""
         n = len(frame.centre)
-        patience = (tuning.PATIENCE + tuning.PATIENCE_PER_VARIABLE * n) * max(batch_size, 20)
+        patience = (tuning.patience + tuning.patience_per_variable * n) * generation
         recent = recent[-WINDOW:]
-        best = recent.order[: math.ceil(tuning.AGREEING_SHARE * WINDOW)]
+        best = recent.order[: math.ceil(tuning.agreeing_share * WINDOW)]
         gap = np.ptp(recent.merits()[best]) if self.seen >= WINDOW else math.inf
         if gap == 0 and np.ptp(recent.points[best], axis=0).max() > PLATEAU_WIDTH * context.radius:
             return "flat" if self.idle > patience / 3 else None
@@ -53,3 +56,6 @@ class Progress:
             return "converged"
         collapsed = (frame.deviations() < context.min_radius / 1000).all()
         return "stalled" if collapsed or self.idle > patience else None
+
+
+PROGRESS = Layout(Progress, marks="marks", lowest="lowest", idle="idle", seen="seen")
