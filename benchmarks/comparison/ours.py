@@ -3,16 +3,15 @@
 import contextlib
 import math
 from typing import Any
-from unittest import mock
 
 import cma
 import numpy as np
 
+from benchmarks import variants
 from benchmarks.comparison.peers import cma_options
 from benchmarks.comparison.problem import RADIUS
 from benchmarks.comparison.run import Finished, Run
 from cartopt_core import Optimizer
-from cartopt_core.methods.adaptive import tuning
 from cartopt_core.problem.points import Array
 
 FALSE_GAIN = 1e-4  # `converged` was false if pycma then gains this much
@@ -41,8 +40,8 @@ def solve(run: Run, method: str = "adaptive") -> None:
 
 
 def without(run: Run, parts: tuple[str, ...]) -> None:
-    """The adaptive method with some of the switches in `tuning` turned off."""
-    with mock.patch.multiple(tuning, **dict.fromkeys(parts, False)):
+    """The adaptive method with some of its parts turned off."""
+    with variants.without(parts):
         solve(run)
 
 

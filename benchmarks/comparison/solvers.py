@@ -44,12 +44,6 @@ PEERS = [
 
 ABLATION_VARIABLES = 8  # the ablation leaves out larger problems
 ABLATIONS = [
-    Solver(name, partial(ours.without, parts=parts), seeds=3, is_ours=True)
-    for name, parts in {
-        "no partition": ("USE_PARTITION",),
-        "no interpolant": ("USE_INTERPOLANT",),
-        "no surface": ("USE_SURFACE",),
-        "neither model": ("USE_INTERPOLANT", "USE_SURFACE"),
-        "neither model, no partition": ("USE_INTERPOLANT", "USE_SURFACE", "USE_PARTITION"),
-    }.items()
-] + [Solver("round frame", partial(ours.without, parts=("LEARN_SHAPE",)), seeds=1, is_ours=True)]
+    Solver(f"no {part}", partial(ours.without, parts=(part,)), seeds=1, is_ours=True)
+    for part in ("trust region", "surface", "interpolant", "low boxes")
+]

@@ -162,7 +162,7 @@ class Engine:
         elif self._stop and search.rank < before and len(search.space.free) and search.gained_since(before):
             self.resume()
         if len(table) and not isinstance(self._phase, Survey):
-            search.accuracy.learn(table, search.space.radius)
+            search.measure(table)
         return table
 
     def _step(self, results: ResultTable, recall: Recall) -> list[Proposal]:

@@ -62,6 +62,7 @@ def write(search: SearchState, phase: Phase, stop: Stop | None) -> Plain:
         "method": search.method.snapshot() if search.has_run or is_learner(search.method) else None,
         "accuracy": _ACCURACY.pack(search.accuracy),
         "best": search.best.snapshot(),
+        "pool": search.pool.snapshot() if len(search.pool) else None,
         "space": None if space is search.settings.search_space else [pack(space.x0), pack(space.radii)],
         "start_rank": pack(np.array(search.start_rank)),
         **{key: pack(getattr(search, name)) for key, name in _ARRAYS.items()},
@@ -81,6 +82,8 @@ def read(settings: Settings, snapshot: Plain) -> tuple[SearchState, Phase, Stop 
         search.method.restore(snapshot["method"])
     search.accuracy = _ACCURACY.unpack(snapshot["accuracy"])
     search.best = ResultTable.from_snapshot(snapshot["best"])
+    if snapshot.get("pool"):
+        search.pool = ResultTable.from_snapshot(snapshot["pool"])
     search.start_rank = tuple(unpack(snapshot["start_rank"]).tolist())
     vars(search).update({name: unpack(snapshot[key]) for key, name in _ARRAYS.items()})
     vars(search).update({name: snapshot[key] for key, name in _PLAIN.items()})

@@ -20,6 +20,8 @@ from cartopt_core.study.results import Demand, Kind, Proposal, Recall, Result, g
 GAIN = 10  # tolerances by which a restart must improve on the run before
 DIVERGENT_VALUE = -1e305  # about to overflow,
 ORDINARY_SLOPE = 1e200  # in an objective that started out far from that
+# The adaptive method's batches may be too small to judge the objective by, so their results are pooled.
+FIRST_POOL, POOL = 8, 20
 NO_RANK = (math.inf, math.inf)
 STEPS_AN_ITERATION = 1000  # so that an engine that starts afresh does not repeat its random numbers
 
@@ -37,6 +39,7 @@ class SearchState:
         self.best = ResultTable.of([], settings)  # one row, once there is a finite value
         self.varied = False  # whether any two results have differed
         self.scouted = 0  # points
+        self.pool = self.best  # the latest results, until they are enough for `accuracy`
 
         self.space = scaling.usual_space(settings)  # the coordinates of this run
         self.best_x = self.space.x0
@@ -58,6 +61,11 @@ class SearchState:
     def has_signal(self) -> bool:
         """Whether there is anything to learn from: a finite value, and another that differs."""
         return self.varied and len(self.best) > 0
+
+    @property
+    def seems_constant(self) -> bool:
+        """Whether enough results have come to say so, if all are the same."""
+        return not self.varied and (bool(self.scouted) or not 0 < len(self.pool) < FIRST_POOL)
 
     @property
     def has_diverged(self) -> bool:
@@ -89,6 +97,14 @@ class SearchState:
         self.batch = self.batch[:0]
         return table
 
+    def measure(self, results: ResultTable) -> None:
+        """Let `accuracy` learn from these results, or keep them until there are more."""
+        pool = self.pool + results
+        enough = 0 if self.settings.method == "cartopt" else POOL if self.accuracy.first_slope else FIRST_POOL
+        if len(pool) >= enough:
+            self.accuracy.learn(pool, self.space.radius)
+        self.pool = pool[: 0 if len(pool) >= enough else None]
+
     def start_at_best(self) -> None:
         self.start, self.start_rank = self.best.points[0], self.rank
 
@@ -96,6 +112,7 @@ class SearchState:
         """Change the coordinates, between two runs."""
         if not np.array_equal(space.scale, self.space.scale):
             self.accuracy = Accuracy()
+        self.pool = self.pool[:0]
         points = space.to_search(self.best_x[None])[: len(self.best)]
         self.space, self.start, self.best = (
             space,

@@ -27,7 +27,6 @@ LEAST_FLOATS = 64  # in a step
 FIRST_TOLERANCE = 1e-5  # for a survey of the start, as a share of its value if that is below 1
 SLIGHT = 1e-2  # of the change that is sought: a smaller one says little about a variable's scale
 LEVELLING = 3  # changes that grow less than this from one step to the next have levelled off
-PATIENCE = 10  # turns for which a result is awaited, when streaming
 
 
 @dataclass
@@ -51,19 +50,22 @@ class StepTable:
             x, reach, tolerance, np.full(2, np.nan), np.full((*shape, 2), np.nan), np.zeros(shape, np.int8)
         )
 
-    def advance(self, settings: Settings, recall: Recall, count: int) -> Array:
-        """Read the results that have come, and return up to `count` points. None are left at the end."""
+    def advance(self, settings: Settings, recall: Recall, count: int, patience: int) -> Array:
+        """Read the results that have come, and return up to `count` points. None are left at the end.
+
+        A point that has had no result in `patience` turns counts as failed.
+        """
         space = settings.search_space.around(self.x, self.reach)
         if np.isnan(self.origin[0]):
             self.origin = _ranks(self.x[None], settings, recall)[0]
         while self.origin[0] != math.inf and len(entries := self._wanted(space)[:count]):
             X, at = self._points(space, entries), tuple(entries.T)
             ranks = _ranks(X, settings, recall)
-            ranks[np.isnan(ranks[:, 0]) & (self.asked[at] >= PATIENCE) | (self.x == X).all(axis=1)] = math.inf
+            ranks[np.isnan(ranks[:, 0]) & (self.asked[at] >= patience) | (self.x == X).all(axis=1)] = math.inf
             self.outcomes[at] = ranks
             if (missing := np.isnan(ranks[:, 0])).all():
                 self.asked[at] += missing
-                return np.vstack([self.x, X[: count - 1]]) if np.isnan(self.origin[0]) else X
+                return np.vstack([self.x, X[: max(count - 1, 1)]]) if np.isnan(self.origin[0]) else X
         return np.empty((0, len(self.x)))
 
     def draw(self, settings: Settings, count: int, rng: np.random.Generator) -> Array:

@@ -28,7 +28,11 @@ class Shortcut:
         """The surface's minimum, or no point."""
         tuning, guide, n = self.tuning, self.guide, len(frame.centre)
         self.unseen += new
-        if self.unseen < tuning.shortcut_results + n or len(memory) < (n + 1) * (n + 4) / 2 or not context.ordered.all():
+        if (
+            self.unseen < tuning.shortcut_results + n
+            or len(memory) < (n + 1) * (n + 4) / 2
+            or not context.ordered.all()
+        ):
             return memory.points[:0]
         self.unseen = 0
         Z = frame.inward(memory.points)

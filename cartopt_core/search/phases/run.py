@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from cartopt_core.methods.protocol import Batch, Context
 from cartopt_core.methods.result_table import ResultTable
+from cartopt_core.search.known_points import only_new
 from cartopt_core.search.state import SearchState
 from cartopt_core.study.results import Kind, Proposal, Recall
 
@@ -19,12 +20,13 @@ class Run:
         if self.known is not None:
             known, self.known = self.known, None
             return self._begin(search, known)
-        if not search.has_signal:
+        if not len(search.best) or search.seems_constant:
             return None
         is_stuck = search.empty_steps >= MOST_EMPTY_STEPS
         outcome = None if is_stuck else search.method.advance(search.context(), results)
         if isinstance(outcome, Batch):
-            return search.open(outcome)
+            # A stream withdraws the points that no worker took, and some may have been neighbours.
+            return only_new(_neighbours(search), recall)[0] + search.open(outcome)
         search.ending = outcome
         return None
 
@@ -35,9 +37,13 @@ class Run:
         return search.proposals(points, [kind] * len(points))
 
     def _begin(self, search: SearchState, known: ResultTable) -> list[Proposal]:
-        """In a restart the best point's integer neighbours go along, so that none is left untried."""
         search.empty_steps, search.has_run = 0, True
-        batch = search.open(search.method.begin(search.context(), known))
-        if search.restart:
-            batch += [Proposal(x, "initial") for x in search.space.neighbours(search.best_x)]
-        return batch
+        return search.open(search.method.begin(search.context(), known)) + _neighbours(search)
+
+
+def _neighbours(search: SearchState) -> list[Proposal]:
+    """A restart also tries the integer neighbours of its start, so that none is left untried."""
+    space = search.space
+    if not search.restart or not space.integer[space.free].any():
+        return []
+    return [Proposal(x, "initial") for x in space.neighbours(space.to_positions(search.start[None])[0][0])]

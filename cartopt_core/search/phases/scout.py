@@ -10,6 +10,7 @@ from cartopt_core.study.results import Proposal, Recall
 EFFORT_INFINITE = 1000  # points drawn before giving up
 EFFORT_FLAT = 400
 NEAREST, FARTHEST = -3, 6  # powers of ten of the start radius
+CLOSEST = 0.05  # of the way to a point in one of those boxes
 
 
 class Scout:
@@ -22,13 +23,26 @@ class Scout:
         return self.draw(search, search.context(), search.demand.count)
 
     def draw(self, search: SearchState, context: Context, count: int) -> list[Proposal]:
-        """Points in boxes around the start: a third in the start box, the rest ever nearer and farther."""
-        rng = context.rng
+        """Half of the points lie in boxes around the start, ever nearer and farther.
+
+        The others go where a simulator most often works: close to the start, at the start with a few
+        variables changed, or near the middle of the start box, where no variable is extreme.
+        """
+        rng, start, n = context.rng, context.start, len(context.start)
         powers = rng.uniform(NEAREST, FARTHEST, count) * min(1, 0.1 + _effort_spent(search))
         radii = context.radius * 10 ** np.where(rng.random(count) < 1 / 3, 0, powers)[:, None]
-        lower = np.maximum(context.start - radii, context.lower)
-        upper = np.minimum(context.start + radii, context.upper)
-        return search.proposals(rng.uniform(lower, upper, (count, len(context.start))), ["initial"] * count)
+        lower, upper = np.maximum(start - radii, context.lower), np.minimum(start + radii, context.upper)
+        anywhere = rng.uniform(lower, upper, (count, n))
+        close = start + (anywhere - start) * CLOSEST ** rng.random((count, 1))
+        is_changed = (rng.random((count, n)) < 1 / n) | (np.arange(n) == rng.integers(n, size=(count, 1)))
+        central = np.mean([context.sample_start_box(count) for _ in range(4)], axis=0)
+        kinds = rng.integers(6, size=(count, 1))
+        points = np.select(
+            [kinds == 0, kinds == 1, kinds == 2],
+            [close, np.where(is_changed, anywhere, start), central],
+            anywhere,
+        )
+        return search.proposals(np.where(context.ordered, points, anywhere), ["initial"] * count)
 
 
 def _effort_spent(search: SearchState) -> float:

@@ -9,6 +9,9 @@ from cartopt_core.search.state import SearchState
 from cartopt_core.search.step_table import StepTable
 from cartopt_core.study.results import Proposal, Recall
 
+# Turns for which a result is awaited, when streaming. There are more if each result makes a turn.
+PATIENCE, MOST_PATIENCE = 10, 120
+
 
 @dataclass
 class Survey:
@@ -16,8 +19,8 @@ class Survey:
     key = "survey"
 
     def step(self, search: SearchState, results: ResultTable, recall: Recall) -> list[Proposal] | None:
-        settings, size = search.settings, search.settings.batch_size
-        X = self.table.advance(settings, recall, size)
+        settings, size, out = search.settings, search.demand.count, len(search.demand.pending)
+        X = self.table.advance(settings, recall, size + out, min(PATIENCE + 4 * out, MOST_PATIENCE))
         if not len(X):
             return None
         proposals = [Proposal(x, "start" if (x == settings.search_space.x0).all() else "initial") for x in X]

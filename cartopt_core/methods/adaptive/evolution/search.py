@@ -64,6 +64,7 @@ class Evolution:
         if not self.generation.is_complete or not len(self.generation.results):
             return None
         leapt = self._learn(context, self.generation.results)
+        self.generation = Generation(results.points[:0], results[:0])
         if ending := self.progress.ending(memory, self.frame, context, self.size, self.tuning):
             return ending
         if self.best.values[0] < math.inf:

@@ -44,7 +44,14 @@ class TrustRegion:
     def first(cls, context: Context, memory: ResultTable, tuning: RegionTuning) -> Self:
         n, frame = len(context.start), Frame.at(context.start, np.diag(Variables(context).lengths))
         hyperparameters = [Hyperparameters.first(n, tuning.prior)] * (1 + memory.constraints.shape[1])
-        return cls(tuning, _best(memory), frame, tuning.first_radius * math.sqrt(n), hyperparameters)
+        return cls(
+            tuning,
+            _best(memory),
+            frame,
+            tuning.first_radius * math.sqrt(n),
+            hyperparameters,
+            age=min(len(memory), 1),
+        )
 
     def learn(self, context: Context, memory: ResultTable, results: ResultTable) -> None:
         variables, tuning = Variables(context), self.tuning
@@ -92,7 +99,7 @@ class TrustRegion:
     ) -> tuple[Array, Models | None]:
         if not self.is_modelled:
             centre = self.centre.points[0] if len(self.centre) else context.start
-            made, step = max(len(memory) + len(context.pending) - 1, 0), self.radius / math.sqrt(variables.n)
+            made, step = max(self.age + len(context.pending) - 1, 0), self.radius / math.sqrt(variables.n)
             return design(context, variables, centre, step, made, context.count), None
         if not (memory.points == self.centre.points).all(axis=1).any():
             memory = self.centre + memory
