@@ -1,5 +1,6 @@
 """Evaluations as rows of a table: the objectives, the parameters and every output but series."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -33,7 +34,10 @@ def page(
 
 
 def rows_that_fit(study: StoredStudy, listed: Sequence[Evaluation]) -> int:
+    """The best result shows how many outputs there are. A row's `output_size` counts its series in full."""
     widest = min(MOST_NAMES, max((row.output_size for row in listed), default=0))
+    if study.best_outputs:
+        widest = len(json.loads(study.best_outputs))
     return MOST_CELLS // (len(study.settings.variables) + widest)
 
 

@@ -85,7 +85,9 @@ def test_workers_are_judged_against_the_usual_run(ended, running, headline, deta
 
 
 def test_the_pace_counts_results_and_not_how_long_each_ran():
-    study = SimpleNamespace(running=True, leased=1000, evaluations=5000, max_evaluations=6080)
+    study = SimpleNamespace(
+        running=True, leased=1000, evaluations=5000, settings=SimpleNamespace(max_evaluations=6080)
+    )
     runs = runs_of([lease(86400 + 10 * number, 1 + 10 * number) for number in range(200)])
     assert glance.pace(study, runs, NOW) == "About 6 a minute. The budget lasts 3\xa0h more."
 
