@@ -64,7 +64,7 @@ def py_bobyqa(f: ScaledRun) -> Array:
     return np.array(found.x)
 
 
-def bads(f: ScaledRun) -> Array:
+def bads(f: ScaledRun, **changes: float) -> Array:
     from pybads import BADS
 
     logging.disable(logging.WARNING)
@@ -76,5 +76,10 @@ def bads(f: ScaledRun) -> Array:
     }
     zeros, start = np.zeros(f.n), f.start.clip(0.01, 0.99)
     return np.ravel(
-        BADS(f, start, zeros, zeros + 1, zeros + 0.1, zeros + 0.9, options=options).optimize()["x"]
+        BADS(f, start, zeros, zeros + 1, zeros + 0.1, zeros + 0.9, options=options | changes).optimize()["x"]
     )
+
+
+def bads_to_the_budget(f: ScaledRun) -> Array:
+    """By default it stops after about a third of the budget."""
+    return bads(f, tol_stall_iters=10**6, tol_mesh=1e-30)

@@ -40,8 +40,9 @@ class Peer(NamedTuple):
 PEERS = {
     "CMA-ES's mean": Peer(peers.cma_mean, "cma", 3),
     "LRA-CMA": Peer(peers.lra_cma, "cmaes", 2),
-    "Py-BOBYQA": Peer(peers.py_bobyqa, "Py-BOBYQA", 1, {1: 1, 2: 1, 3: 1, 5: 4}),
-    "BADS": Peer(peers.bads, "pybads", 1, {1: 1, 2: 2, 3: 1}),
+    "Py-BOBYQA": Peer(peers.py_bobyqa, "Py-BOBYQA", 1, {1: 1, 2: 1, 3: 1, 5: 2, 10: 12}),
+    "BADS": Peer(peers.bads, "pybads", 1, {1: 1, 2: 1, 3: 1, 5: 4}),
+    "BADS, not stopping": Peer(peers.bads_to_the_budget, "pybads", 1, {2: 3}),
 }
 
 

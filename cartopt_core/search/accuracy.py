@@ -84,7 +84,7 @@ class Accuracy:
             wanted = TOLERANCE * self.magnitude(value)
             if polish and (settings.constraint_count or space.bounded):
                 wanted = min(wanted, max(SETTLED * self.last_slope, POLISH * wanted))
-            reachable = self.least_slope * max(finest, 16 * spacing.min()) / space.radius
+            reachable = self.least_slope * max(finest, 16 * spacing.min(initial=1e300)) / space.radius
             tolerance = max(wanted, reachable, 16 * math.ulp(value))
 
         min_radius: float | Array

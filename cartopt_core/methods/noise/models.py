@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cartopt_core.methods.noise import terms
-from cartopt_core.methods.noise.regression import Regression, Sample, regress
+from cartopt_core.methods.noise.regression import Regression, Sample, regress, trimmed_deviation
 from cartopt_core.methods.noise.runs import LARGEST, Runs
 from cartopt_core.methods.noise.window import Window, labels_of
 from cartopt_core.methods.protocol import Context
@@ -15,6 +15,7 @@ from cartopt_core.problem.points import Array
 LEAST_WEIGHT = 0.01  # of a run that a model takes
 MOST_LABELS = 40
 OTHER_LABEL = 4.0  # what another label adds to a run's squared distance
+HALF_LIVES = (30, 3)  # in repeats, for two measures of the noise
 MARGIN = 2.5  # standard errors by which the answer stays inside a constraint
 FAILING = 0.12  # by how much the chance of failing at the answer may exceed that where runs work best
 FAILED = -1  # in place of a column of the scores
@@ -101,9 +102,9 @@ class Models:
         gaps = np.isinf(gaps[:, 0]) * 1.0 if column == FAILED else gaps[np.isfinite(gaps[:, column]), column]
         if not len(gaps) or not most:
             return Model(column, fit, most)
-        squares = np.minimum(gaps / np.sqrt(2), 1.5 * fit.cut * most) ** 2
-        latest = 4 * squares[-6:].mean() or np.inf  # rare events may miss a few repeats
-        return Model(column, fit, min(most, float(np.sqrt(min(squares.mean(), latest)))))
+        ages = np.arange(len(gaps))[::-1]
+        steady, latest = (trimmed_deviation(gaps / np.sqrt(2), 0.5 ** (ages / life)) for life in HALF_LIVES)
+        return Model(column, fit, min(most, steady, 2 * latest))
 
     def _with_margin(self, model: Model, final_runs: int) -> Model:
         """Wide enough for the mean of the final runs to meet the constraint too."""

@@ -17,9 +17,9 @@ from cartopt_core.methods.noise.window import snapped
 from cartopt_core.problem.points import Array
 
 DAMPING = 0.5  # standard errors of the fit
-LEAST_RISE = 2.0  # standard deviations of the noise
-MISFIT = 1.5  # the size of the residuals to aim for, likewise
-LOPSIDED = 10.0  # the χ² of each cubic term to aim for
+LEAST_RISE = 1.0  # standard deviations of the noise
+MISFIT = 1.3  # the size of the residuals to aim for, likewise
+LOPSIDED = 4.0  # the χ² of each cubic term to aim for
 FASTEST_FALL, FASTEST_GROWTH = 0.35, 1.5  # of the rise, at a pace of 1
 STRETCH = 0.3  # the power of the ratio of rises by which an axis changes; 0.5 would be all the way
 MOST_STRETCH = 1.7
@@ -79,7 +79,7 @@ def _change(problem: Problem, minimum: Minimum, error: float, noise: float) -> f
         return FASTEST_GROWTH
     models = problem.models
     prices = minimum.prices[: len(models.each)] * [3 if m.column == FAILED else 1 for m in models.each]
-    residual = float(np.linalg.norm(prices * [model.fit.typical_error for model in models.each]))
+    residual = float(np.linalg.norm(prices * [model.fit.outer_error for model in models.each]))
     value, lopsided = models.each[0].fit, 0.0
     for group in (terms.RADIAL_CUBIC, terms.CUBIC):
         if variance := value.covariance.diagonal()[of_group := models.sample.groups == group].sum():

@@ -45,14 +45,14 @@ class Regression(NamedTuple):
     coefficients: Array
     covariance: Array
     residuals: Array  # without the seeds' effects
-    least_error: float  # the standard deviation of e at the centre,
-    typical_error: float  # and at a typical run
+    least_error: float  # the standard deviation of e at the centre
+    outer_error: float  # `trimmed_deviation` of the residuals, away from the centre
     seed_error: float  # that of b
     cut: float  # the standard deviations beyond which a residual counts as an outlier
 
     def error_of(self, terms: Array) -> float:
-        """The root mean square of the standard errors of the fit at these rows."""
-        return float(np.sqrt(max(((terms @ self.covariance) * terms).sum(axis=1).mean(), 0)))
+        """The median standard error of the fit at these rows."""
+        return float(np.sqrt(max(np.median(((terms @ self.covariance) * terms).sum(axis=1)), 0)))
 
 
 def regress(sample: Sample, y: Array, is_robust: bool) -> Regression:
@@ -87,16 +87,24 @@ def regress(sample: Sample, y: Array, is_robust: bool) -> Regression:
         huber = np.minimum(1, cut * errors / np.maximum(np.abs(deviations), 1e-300))
     coefficients = coefficients * size
     coefficients[0] += middle
-    typical = np.median(errors[inside >= inside.max() / 2])
+    outer = inside * free * np.minimum(sample.distances + 1e-3, 1)
     return Regression(
         coefficients,
         covariance * size**2,
         residuals * size,
         float(errors.min() * size),
-        float(typical * size),
+        trimmed_deviation(deviations, outer) * size,
         float(np.sqrt(seed_variance) * size),
         cut,
     )
+
+
+def trimmed_deviation(deviations: Array, weights: Array) -> float:
+    """From the smaller four fifths, so that outliers do not count. If those are all 0, from all."""
+    order = np.argsort(np.abs(deviations), kind="stable")
+    sizes, shares = np.abs(deviations[order]), np.cumsum(weights[order]) / weights.sum()
+    trimmed = np.diff(np.minimum(shares, 0.8), prepend=0) @ sizes / 0.447  # which is 1 for a standard normal
+    return float(trimmed or np.sqrt(np.diff(shares, prepend=0) @ sizes**2))
 
 
 def _blocks(seeds: Indices) -> sparse.csr_array | None:
