@@ -13,7 +13,7 @@ from benchmarks.service.bench import KINDS, databases, kinked, timed, verdict, w
 from cartopt_client import Client, Study
 from tests.processes import Server
 
-CASES = {"one point at a time": (1, 25), "whole batches": (None, 120)}  # count, and iterations
+CASES = {"one point at a time": (1, 50), "whole batches": (None, 120)}  # count, and iterations
 LEAST_RATIO = 0.9
 LAUNCH = "import sys; sys.path[0] = sys.argv.pop(1); from app.cli.main import main; sys.exit(main())"
 
