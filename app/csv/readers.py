@@ -68,4 +68,4 @@ def _no_number(cell: str) -> Output | None:
     if cell.startswith("["):
         with suppress(ValueError):
             return series_in(cell.strip())
-    return from_text(cell) if cell.strip() else None
+    return from_text(cell) if cell.startswith("'") else from_text(cell).strip() or None

@@ -28,9 +28,10 @@ def from_text(cell: str) -> str:
 
 
 def _marked(text: str) -> str:
-    """A text that would pass for a number, a series or an empty cell gets an apostrophe too."""
+    """A text that would pass for a number, a series, an empty cell or padding gets an apostrophe too."""
     cell = as_text(text)
-    return f"'{cell}" if not cell or cell[0] == "[" or read_cell(cell) is not None else cell
+    is_clear = cell[:1] not in ("", "[") and cell == cell.strip() and read_cell(cell) is None
+    return cell if is_clear or cell.startswith("'") else f"'{cell}"
 
 
 def output_cell(output: Any) -> object:

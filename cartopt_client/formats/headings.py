@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 # `mm` in each of: depth [mm], depth(mm), depth / mm, "depth, mm" and depth in mm. An index is no unit.
 _UNIT = re.compile(r"(?: [\[({]|[\[({](?![0-9]+[\])}]$)).{0,40}[\])}]$|(?: / |, | in )\S{1,20}$")
@@ -58,8 +59,9 @@ class Wanted:
         self._exact, self._others = set(self.names), others
         self._by_key = {joined(fold(name)): name for name in self.names}
         self._by_bare_key = {joined(without_unit(fold(name))): name for name in self.names}
+        self.meant_by = lru_cache(maxsize=4096)(self._meant_by)  # A log repeats its names.
 
-    def meant_by(self, spelling: str) -> str | None:
+    def _meant_by(self, spelling: str) -> str | None:
         if spelling in self._exact:
             return spelling
         if spelling in self._others or not self.names:

@@ -12,7 +12,8 @@ from cartopt_client.formats.saved_table import SavedTable, read_table
 from cartopt_client.formats.text import decode, quoted, shortened
 
 _GAP = re.compile(r"[-–—?.]*|none|missing|n\.[ad]\.?", re.IGNORECASE)  # beside NaN, NA and the like
-_QUANTITY = re.compile(r"[-+−<>~$€]?\s*[.,]?[0-9][0-9.,]*\s*[^\s0-9]{0,6}")  # a number, perhaps with a unit
+# Perhaps with a unit, a sign of currency or brackets, or a spreadsheet's error in its place.
+_MEANT_AS_NUMBER = re.compile(r"\W{0,3}[0-9][0-9.,]*\s*[^\s0-9]{0,6}|#[A-Z/0]+[!?]")
 
 
 class Measurements(NamedTuple):
@@ -80,7 +81,7 @@ def _holds_numbers(cells: list[str]) -> bool:
     """Or is meant to, so that a cell which is no number must be mended."""
     filled = [cell for cell in cells if not _GAP.fullmatch(cell) and fold(cell) not in ("nan", "na", "n/a")]
     dates = sum(bool(re.match(r"[0-9]{1,4}([-./])[0-9]{1,2}\1[0-9]{1,4}(?![0-9])", cell)) for cell in filled)
-    numbers = sum(looks_like_number(cell) or bool(_QUANTITY.fullmatch(cell)) for cell in filled)
+    numbers = sum(looks_like_number(cell) or bool(_MEANT_AS_NUMBER.fullmatch(cell)) for cell in filled)
     return 2 * numbers >= len(filled) > 0 and dates < len(filled)
 
 

@@ -47,6 +47,7 @@ def test_a_file_as_people_save_it_gives_the_same_data(study, form):
         ("0,1\n2,3\n", "found no line of names"),
         (CLEAN + "2,oops,3\n", "line 5, column 'v': 'oops' is not a number"),
         (CLEAN + "2,4 mV,3\n", "line 5, column 'v'"),
+        ("time,v,i\n0,(1.5),2\n1,(2),3\n", "line 2, column 'v'"),
         (CLEAN + "2,inf,3\n", "line 5, column 'v': the number is not finite"),
         (CLEAN + ",1,3\n", "line 5, column 'time': is empty, but v has a value"),
         (CLEAN + "00:02,1,3\n", "line 5, column 'time'"),

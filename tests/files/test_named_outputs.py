@@ -135,6 +135,7 @@ def test_all_that_is_printed_is_kept_with_its_line(printed):
 def test_doubts_get_a_warning(printed, make):
     assert "later line 'Final: mass = 8.9'" in warnings(printed("mass = 1\nFinal: mass = 8.9\n", ["mass"]))
     assert "Line 5 is not read" in warnings(printed("t,mass\n1,1\n0,2\nagain\n7,3\n", ["mass"]))
+    assert "read as a table" in warnings(printed('[{"mass": 1}, {"mass": 2}]', ["mass"]))
     objective = make(command="echo delay = 1 {unit}", names=["unit"])
     first, second = (
         objective(Point(1, [0], {"unit": unit}), Needs(False, ("delay",))) for unit in ("ps", "ns")
@@ -148,6 +149,14 @@ def test_what_a_result_cannot_hold_is_left_out_unless_it_is_needed(printed):
     assert (len(outcome.outputs), outcome.outputs["mass"]) == (1000, 1)
     assert "not stored" in warnings(outcome)
     assert "over 100,000 numbers" in printed(text, ["mass", "wave"]).error
+
+
+@pytest.mark.timeout(60)
+@pytest.mark.parametrize(
+    "line", [" " * 10**6 + "1", '{"a":"' + '\\"' * 10**6, "x [" * 10**5 + "\n1 2"], ids=range(3)
+)
+def test_a_long_line_does_not_hold_the_reader_up(printed, line):
+    assert printed(f"{line}\nmass = 1\n", ["mass"]).outputs == {"mass": 1}
 
 
 def test_scale_factors(printed):

@@ -13,9 +13,9 @@ from cartopt_client.formats.outputs.occurrence import Occurrence, Output
 LONGEST = 2**24  # characters of one object
 DEEPEST = 8
 
-_BEGINS = re.compile(r'\s*(?:\[\s*$|\[?\s*\{\s*(?:"|$))')
-_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"')
-_KEY = re.compile(rf"({_STRING.pattern})\s*:")
+_BEGINS = re.compile(r'\s*+(?:\[\s*+$|\[?\s*+\{\s*+(?:"|$))')
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+_STRING_OR_KEY = re.compile(rf"({_STRING.pattern})(\s*+:)?")
 _GOES_ON = re.compile(r'\s*(?:["{}\[\],:/#]|[-+.0-9]|true|false|null|NaN|Infinity|$)')
 
 
@@ -24,6 +24,7 @@ class Object:
 
     def __init__(self, line: str, number: int) -> None:
         self._first = number
+        self.rows = 0  # if it is a list of objects
         self._lines: list[str] = []
         self._depth = self._length = 0
         self.take(line)
@@ -51,7 +52,8 @@ class Object:
         places = {
             _key(key): Occurrence(_key(key), number, line)
             for number, line in enumerate(self._lines, self._first)
-            for key in _KEY.findall(line)
+            for key, colon in _STRING_OR_KEY.findall(line)
+            if colon
         }
         try:
             text = "\n".join(self._lines).strip()
@@ -62,6 +64,7 @@ class Object:
             for place in places.values():
                 place.problem = f"the JSON is not valid at line {where}: {cause}"
             return list(places.values())
+        self.rows = len(found) if isinstance(found, list) else 0
         first = Occurrence("", self._first, self._lines[0])
         return [
             _occurrence(".".join(keys), value, places.get(keys[-1], first)) for keys, value in _members(found)

@@ -67,6 +67,9 @@ class Scan:
     def _close(self, json: Object | None) -> None:
         for occurrence in json.occurrences() if json else ():
             self._add(occurrence)
+            if json and json.rows > 1 and self.wanted.meant_by(occurrence.name):
+                text = "A JSON list of objects is read as a table, so each of its names is a series."
+                self.notes.append(Note("list of objects", text))
 
     def _read_line(self, line: str, number: int, tables: Tables) -> None:
         for spelling in self._mention.findall(line):

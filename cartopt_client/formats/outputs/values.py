@@ -144,7 +144,8 @@ def _doubts(scan: Scan, needed: Mapping[str, Occurrence]) -> Iterable[Note]:
 def _why_not(name: str, found: Occurrence | None, scan: Scan, outputs: Mapping[str, Output]) -> str:
     if found:
         problem = found.problem or f"{quoted(str(found.value))} is not a number"
-        return f"the output {quoted(name)} cannot be read{_place(found)}: {problem}"
+        place = _place(found) if not problem.startswith("line ") else f" in {found.file}" * bool(found.file)
+        return f"the output {quoted(name)} cannot be read{place}: {problem}"
     missing = f"the output {quoted(name)} is missing"
     others = {fold(other): other for other in outputs if other not in scan.wanted.names}
     near = [other for other in others if re.split(r"[. ]", other)[-1] == fold(name)]
@@ -155,7 +156,7 @@ def _why_not(name: str, found: Occurrence | None, scan: Scan, outputs: Mapping[s
     if mention := scan.mentions.get(name):
         return (
             f"{missing}: {quoted(mention.text, 100)}{_place(mention)} is not like '{name} = 1.5', and is not "
-            "the header of a table; objective.patterns reads any other form"
+            "a header above rows of numbers; objective.patterns reads any other form"
         )
     return missing
 
