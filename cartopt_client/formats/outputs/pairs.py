@@ -7,7 +7,7 @@ from cartopt_client.formats.headings import Wanted, name_of
 from cartopt_client.formats.outputs.occurrence import Occurrence
 from cartopt_client.formats.text import quoted
 
-MOST_WORDS = 3  # in a name that the study does not ask for; more are a sentence
+MOST_WORDS = 3
 MASK = "\0"
 
 # No sign, delimiter or comment counts inside brackets, quotes or a time of day.
@@ -64,7 +64,10 @@ def _bare_name(text: str) -> str:
 
 
 def _is_name(name: str, wanted: Wanted) -> bool:
-    return bool((_NAME.fullmatch(name) and len(name_of(name).split()) <= MOST_WORDS) or wanted.meant_by(name))
+    """Not a sentence, and not a line of progress such as `step 17 residual`, unless the study asks for it."""
+    words = name_of(name).split()
+    is_plain = _NAME.fullmatch(name) and len(words) <= MOST_WORDS and not any(map(str.isdigit, words))
+    return bool(is_plain or wanted.meant_by(name))
 
 
 def _value_and_name(between: str, wanted: Wanted) -> tuple[str, str]:

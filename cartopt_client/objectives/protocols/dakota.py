@@ -12,7 +12,6 @@ from cartopt_client.formats.numbers import parse_number
 from cartopt_client.formats.text import quoted, shortened
 from cartopt_client.objectives.command import logs
 from cartopt_client.objectives.command.protocol import Run, unreadable
-from cartopt_client.objectives.command.roles import names_of
 
 PARAMETERS, RESULTS = "params.in", "results.out"
 # The labels of the parameters file's counts, and their names in the format for APREPRO.
@@ -80,7 +79,7 @@ class Dakota:
             reason = f"expected {len(functions)} number(s) ({expected}) but found {len(results)}"
             return Outcome(error=unreadable(RESULTS, f"{reason}; objective.responses names them"))
         by_name = dict(zip(functions, results, strict=True))
-        roles = names_of(("value", *("constraint",) * self.constraints))[not run.needs.value :]
+        roles = ["value"] * run.needs.value + [f"constraint_{i + 1}" for i in range(self.constraints)]
         plain = {role: by_name[name] for role, name in zip(roles, self._unnamed(run), strict=False)}
         numbers = [result.number for result in plain.values()]
         value = numbers.pop(0) if run.needs.value else None
