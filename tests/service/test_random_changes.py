@@ -17,8 +17,11 @@ GOALS = {
     "mass": (["mass"], lambda v: v["mass"]),
     "mass + n": (["mass"], lambda v: v["mass"] + v["n"]),
     "cost - max(sag)": (["cost", "sag"], lambda v: v["cost"] - max(v["sag"])),
+    "fit": (["sag"], lambda v: max(abs(v["sag"][0] - 1), abs(v["sag"][1] - 0.5))),
     "1 / cost": (["cost"], lambda v: 1 / v["cost"] if v["cost"] else math.inf),
 }
+FIT = {"data": {"sag": [1, 0.5]}, "loss": "worst"}
+PLAIN = {"minimize": "mass", "maximize": None, "fit": None, "noise": False, "scope": "local"}
 LIMITS = {
     "sag <= 2": (["sag"], lambda v: max(v["sag"]) - 2),
     "cost >= 2": (["cost"], lambda v: 2 - v["cost"]),
@@ -48,6 +51,7 @@ class Walk:
         self.server, self.random = server, Random(seed)
         self.study = Routes(server.http, f"walk-{seed}")
         self.runs, self.out, self.asked_for = {}, set(), set()
+        self.was_noisy = False
         step = {"step": 0.5} if seed // 4 % 2 == seed % 2 else {}
         self.fields = {
             "parameters": [
@@ -55,13 +59,12 @@ class Walk:
                 {"name": "n", "low": 0, "high": 3, "integer": True},
                 {"name": "metal", "choices": METALS[:2]},
             ],
-            "minimize": "mass",
-            "maximize": None,
+            **PLAIN,
             "require": [],
             "method": ("cartopt", "adaptive")[seed % 2],
             "mode": ("batch", "stream")[seed // 2 % 2],
         }
-        self.study.create(**self.fields, batch_size=5, max_attempts=2, seed=seed)
+        self.study.create(**self.fields, batch_size=5, max_attempts=2, max_evaluations=300, seed=seed)
 
     def go(self, steps):
         workers = [self.ask, self.ask, self.ask, self.tell, self.tell, self.tell, self.give_back, self.repeat]
@@ -94,7 +97,7 @@ class Walk:
             else:
                 assert (point["kind"] == "queued") == (id in self.asked_for)
                 for run in self.runs.values():
-                    if run.params == params and run.is_told:
+                    if run.params == params and run.is_told and not self.was_noisy:
                         assert self.may_run_again(run) or (run.is_withdrawn and id in self.asked_for)
                 self.runs[id] = Run(params)
             self.out.add(id)
@@ -137,19 +140,27 @@ class Walk:
                 metal["choices"] = METALS[: len(metal["choices"]) + 1]
             case 3 if not appended:
                 parameters.append({"name": "b", "low": -1, "high": 1, "step": 0.25, "start": 0})
+        formula = choice(sorted(GOALS.keys() - {"fit"}))
+        beyond_the_paper = [
+            {"scope": "global"},
+            {"noise": True},
+            {"minimize": None, "fit": FIT},
+            {"maximize": "1 / cost"},
+        ]
         change = choice(
             [
                 {"parameters": parameters},
                 {"parameters": parameters},
-                {"minimize": choice(list(GOALS)), "maximize": None},
-                {"minimize": None, "maximize": choice(list(GOALS))},
+                PLAIN | {"minimize": formula, "method": choice(["cartopt", "adaptive"])},
+                PLAIN | {"minimize": None, "maximize": formula},
+                PLAIN | choice(beyond_the_paper) | {"method": "adaptive"},
                 {"require": self.some([*LIMITS, *KNOWN], self.random.randint(0, 2))},
-                {"method": choice(["cartopt", "adaptive"])},
                 {"mode": choice(["batch", "stream"])},
             ]
         )
         answer(self.study.try_update(**change))
         self.fields |= change
+        self.was_noisy |= self.fields["noise"]
         if len(self.fields["parameters"]) == 4:
             for run in self.runs.values():
                 run.params.setdefault("b", 0)
@@ -193,7 +204,17 @@ class Walk:
 
         ranking, best = self.ranking(), self.study.get()["best"]
         ordered = [point for point in self.study.points(order="best") if not isinstance(point["value"], str)]
-        assert [point["id"] for point in ordered] == [id for *_, id in ranking]
+        ids = [id for *_, id in ranking]
+        if self.fields["noise"]:  # the best is an estimate, which no single run decides
+            assert sorted(point["id"] for point in ordered) == sorted(ids)
+            assert not best or best["id"] in ids
+            return
+        if len(self.goals) > 1 and ranking and not ranking[0][0]:
+            front = self.study.get("front")["points"]
+            assert {tuple(point["values"]) for point in front} == self.front(ranking)
+            assert best["id"] in [point["id"] for point in front]
+            return
+        assert [point["id"] for point in ordered] == ids
         assert bool(best) == bool(ranking)
         if best:
             violation, loss, id = ranking[0]
@@ -212,9 +233,16 @@ class Walk:
             ):
                 values = run.outputs | run.params
                 excesses = [LIMITS[text][1](values) for text in self.fields["require"] if text in LIMITS]
-                if math.isfinite(value := GOALS[self.goal][1](values)):
-                    places.append((sum(max(0, excess) for excess in excesses), self.sign * value, id))
+                scores = [GOALS[goal][1](values) for goal in self.goals]
+                if all(map(math.isfinite, scores)):
+                    places.append((sum(max(0, excess) for excess in excesses), self.sign * scores[0], id))
         return sorted(places)
+
+    def front(self, ranking):
+        """The feasible pairs of values, one to minimize and one to maximize, that no other beats."""
+        runs = [self.runs[id] for violation, _, id in ranking if not violation]
+        pairs = {tuple(GOALS[goal][1](run.outputs | run.params) for goal in self.goals) for run in runs}
+        return {p for p in pairs if not any(q != p and q[0] <= p[0] and q[1] >= p[1] for q in pairs)}
 
     def allows(self, params):
         return all(
@@ -233,17 +261,17 @@ class Walk:
         return not self.needed <= run.outputs.keys()
 
     @property
-    def goal(self):
-        return self.fields["minimize"] or self.fields["maximize"]
+    def goals(self):
+        return [self.fields[key] for key in ("minimize", "maximize") if self.fields[key]] or ["fit"]
 
     @property
     def sign(self):
-        return 1 if self.fields["minimize"] else -1
+        return -1 if self.fields["maximize"] and not self.fields["minimize"] else 1
 
     @property
     def needed(self):
         limits = [LIMITS[text] for text in self.fields["require"] if text in LIMITS]
-        return {name for names, _ in [GOALS[self.goal], *limits] for name in names}
+        return {name for names, _ in [*map(GOALS.get, self.goals), *limits] for name in names}
 
     def outputs_at(self, params):
         """A simulator does not always report what the goal does not need."""
