@@ -8,7 +8,7 @@ from cartopt_core.methods.protocol import Context
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array
 
-WIDE = 0.4  # the standard deviation of a wide window's samples, as a share of the start box's half-width
+WIDE = 0.5  # the standard deviation of a wide window's samples, as a share of the start box's half-width
 NARROW = 0.2  # likewise, in another basin
 SIGNAL = 30  # standard deviations of the noise that a first window should span
 RUNS_A_RIVAL = 25  # for each variable, in all the rounds of a race
