@@ -37,6 +37,10 @@ def models_elements(settings: Settings) -> bool:
 
 
 def _on_values(settings: Settings) -> Method:
+    if settings.has_front:
+        from cartopt_core.methods.front import FrontMethod  # imports much of SciPy
+
+        return FrontMethod(settings)
     if settings.noise:
         from cartopt_core.methods.noise import NoiseMethod  # imports much of SciPy
 

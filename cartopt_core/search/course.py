@@ -5,6 +5,7 @@
 
 A small space is swept: at once if it is tiny, and otherwise before the search stops.
 Under `noise` there is one run, which spends the budget: surveys, restarts and sweeps trust single values.
+So there is with several objectives, since the engine ranks results by the first alone.
 """
 
 import math
@@ -24,11 +25,14 @@ from cartopt_core.search.step_table import StepTable
 from cartopt_core.search.stop_reasons import Stop
 
 MOST_RESTARTS = 50  # unless the user gives a number
+MOST_SWEPT = 10_000  # points, in which the last new ones for a front are sought one by one
 APART = 0.02  # of the start radius: earlier results that are closer than this count as one
 
 
 def after(phase: Phase, search: SearchState, results: ResultTable) -> Phase | Stop:
     """What follows a phase that is over. `results` are those of this turn."""
+    if search.settings.has_front:
+        return _for_front(phase, search, results)
     if search.settings.noise:
         return _one_run(phase, search, results)
     if isinstance(phase, Sweep):
@@ -46,6 +50,20 @@ def _one_run(phase: Phase, search: SearchState, results: ResultTable) -> Phase |
     if phase.key != "new" or (search.iteration and len(search.best)):
         search.start_at_best()
     return Run(results)
+
+
+def _for_front(phase: Phase, search: SearchState, results: ResultTable) -> Phase | Stop:
+    """One run. A space that the budget covers is swept: at once if it is small, or else after the run."""
+    size, remaining = search.space.size(), search.demand.remaining or 0
+    if isinstance(phase, Sweep):
+        return _honest(search, stop_reasons.USED_UP)
+    if phase.key == "new" and size <= min(SMALL_SPACE, remaining):
+        return Sweep()
+    if not isinstance(phase, Run) or not search.has_signal:
+        return _one_run(phase, search, results)
+    if search.ending == "flat":
+        return _honest(search, stop_reasons.CONSTANT)
+    return Sweep() if size <= MOST_SWEPT else _honest(search, stop_reasons.NOTHING_NEW)
 
 
 def _following(phase: Phase, search: SearchState, results: ResultTable) -> Phase | Stop:

@@ -37,7 +37,7 @@ class SearchState:
         self.demand = Demand(settings.batch_size)  # of the turn or the draw that is under way
 
         self.best = ResultTable.of([], settings)  # one row, once there is a finite value
-        self.varied = False  # whether any two results have differed
+        self.varied = settings.has_front  # whether two results have differed; a front's method sees to that
         self.scouted = 0  # points
         self.pool = self.best  # the latest results, until they are enough for `accuracy`
 
@@ -69,6 +69,8 @@ class SearchState:
 
     @property
     def has_diverged(self) -> bool:
+        if self.settings.has_front:  # one objective may rightly have no least value
+            return False
         violation, value = self.rank
         overflowing = value < DIVERGENT_VALUE and 0 < self.accuracy.first_slope < ORDINARY_SLOPE
         return violation == 0 and (overflowing or self.settings.search_space.ran_away(self.best_x))

@@ -51,6 +51,14 @@ class Classification(NamedTuple):
     scatter: Array  # their offsets from it
 
 
+def is_pass_or_fail(values: Array, n: int) -> bool:
+    """A constraint has two values, or it is cut off at zero. Among few results, two values may be chance."""
+    distinct = np.unique(values)
+    if len(distinct) == 2 and distinct[0] <= 0 < distinct[1]:
+        return len(values) > 2 * n + 2 or bool((distinct == distinct.round()).all())
+    return bool(distinct[0] == 0 and (values == 0).sum() > n)
+
+
 def classify(
     variables: Variables,
     points: Array,

@@ -60,11 +60,36 @@ class Hyperparameters(NamedTuple):
 HYPERPARAMETERS = Layout(Hyperparameters, metric="metric", numbers="numbers")
 
 
+class Warp(NamedTuple):
+    """Between an output's own values and those of its posterior."""
+
+    least: float
+    unit: float  # half of the difference that is a height of 1
+    power: float
+    shift: float
+    level: float = 0.0  # g at `zero`
+
+    def forward(self, value: float) -> float:
+        """Where h + c is not positive, the curve goes on as its own mirror image."""
+        shifted = min((value / 2 - self.least / 2) / self.unit, HIGHEST) + self.shift
+        if shifted > 0 or self.power < 0:
+            return math.expm1(self.power * math.log(max(shifted, 1e-30))) / self.power - self.level
+        return float((-(min(-shifted, HIGHEST) ** self.power) - 1) / self.power - self.level)
+
+    def inverse(self, warped: Array) -> Array:
+        change = self.power * (warped + self.level)
+        logs = np.log(np.maximum(np.abs(1 + change), 1e-300))
+        shifted = np.exp(np.minimum(logs / self.power, math.log(HIGHEST)))
+        shifted = np.where(change > -1, shifted, -shifted if self.power > 0 else HIGHEST)
+        return self.least + 2 * self.unit * (shifted - self.shift)
+
+
 class Regression(NamedTuple):
     posterior: Posterior  # of the warped output less the warped `zero`: negative where the output is below it
     hyperparameters: Hyperparameters
     scale: float  # the median distance of the results from the centre, in the metric
     has_other_labels: bool  # whether labels other than the centre's are within its reach
+    warp: Warp
 
 
 def regress(
@@ -107,7 +132,12 @@ def regress(
         warped[0] - warped[-1],
     )
     has_other_labels = len(near) < most or bool(offsets[:, variables.is_label].any())
-    return Regression(posterior, hyperparameters, scale, has_other_labels and not variables.ordered.all())
+    has_other_labels &= not variables.ordered.all()
+    power, log_shift = hyperparameters.numbers[KERNEL_SIZE:].tolist()
+    least = min(float(values[near].min()), float(zero))
+    unit = _median(np.append(values[near], zero) / 2 - least / 2)
+    warp = Warp(least, unit, power or 1e-9, math.exp(log_shift), float(warped[-1]))
+    return Regression(posterior, hyperparameters, scale, has_other_labels, warp)
 
 
 def _lengths(rows: Array) -> Array:

@@ -70,13 +70,17 @@ class Variables:
         positions = self._origin + self._scale * points
         return np.where(self._log, 10 ** (positions * self._log), positions) if self._log.any() else positions
 
+    def at_positions(self, positions: Array) -> Array:
+        """The inverse of `positions`, for integers and choices."""
+        positions = np.where(self._log, np.log10(np.maximum(positions, 1)), positions)
+        return (positions - self._origin) / self._scale
+
     def rounded(self, points: Array) -> Array:
         """With each integer and choice at its nearest value."""
         if not self.whole.any():
             return points
-        positions = self.positions(points).round()
-        positions = np.where(self._log, np.log10(np.maximum(positions, 1)), positions)
-        return np.where(self.whole & np.isfinite(points), (positions - self._origin) / self._scale, points)
+        nearest = self.at_positions(self.positions(points).round())
+        return np.where(self.whole & np.isfinite(points), nearest, points)
 
     def allowed(self, points: Array) -> Array:
         """Inside the bounds, and rounded."""

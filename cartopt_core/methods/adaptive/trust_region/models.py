@@ -7,7 +7,7 @@ import numpy as np
 
 from cartopt_core.methods.adaptive.trust_region.tuning import RegionTuning
 from cartopt_core.methods.result_table import ResultTable
-from cartopt_core.methods.surrogates.classification import Classification, classify
+from cartopt_core.methods.surrogates.classification import Classification, classify, is_pass_or_fail
 from cartopt_core.methods.surrogates.posterior import Posterior
 from cartopt_core.methods.surrogates.regression import Hyperparameters, Regression, regress
 from cartopt_core.methods.surrogates.variables import Variables
@@ -60,7 +60,7 @@ def fit_models(
         values = worked.constraints[:, j]
         if values.min() == values.max():
             is_blind = True
-        elif _is_pass_or_fail(values, n):
+        elif is_pass_or_fail(values, n):
             verdicts.append(
                 classify(variables, worked.points, values > 0, at, metric, tuning.boundary_prior, most=most)
             )
@@ -81,11 +81,3 @@ def _may_bind(values: Array, at_centre: float) -> bool:
     """Whether a constraint has been broken of late, or is nearer to that than its values are to each other."""
     finite = values[np.isfinite(values)]
     return len(finite) > 1 and bool(at_centre > 0 or finite.max() + np.ptp(finite) > 0)
-
-
-def _is_pass_or_fail(values: Array, n: int) -> bool:
-    """It has two values, or it is cut off at zero. Among few results, two values may be chance."""
-    distinct = np.unique(values)
-    if len(distinct) == 2 and distinct[0] <= 0 < distinct[1]:
-        return len(values) > 2 * n + 2 or bool((distinct == distinct.round()).all())
-    return bool(distinct[0] == 0 and (values == 0).sum() > n)

@@ -1,0 +1,5 @@
+"""The adaptive method with several objectives. docs/front-method.md derives it."""
+
+from cartopt_core.methods.front.method import FrontMethod
+
+__all__ = ["FrontMethod"]
