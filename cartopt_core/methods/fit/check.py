@@ -5,10 +5,12 @@ give the slopes for the standard errors. Narrow differences are the most exact, 
 its outputs needs wider ones. Directions without any effect are also tried far away.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from cartopt_core.methods.fit.archive import Archive
 from cartopt_core.methods.fit.geometry import repeats
 from cartopt_core.methods.fit.model import Model
 from cartopt_core.methods.packing import Layout
@@ -33,24 +35,31 @@ class Check:
     scales: Array
     directions: Array
     tried: Indices  # how many of the widths
-    widths: Array  # the best so far. The other three arrays are for that width
+    widths: Array  # the best so far. The other arrays are for that width
     slopes: Array  # the size of the elements' slope
     differences: Array  # the size of the difference between its two estimates
     ids: Indices  # of the two results
+    distances: Array  # of the two results from the centre, with their signs
     has_plateau: bool = False  # whether a direction without effect has one farther away
 
     @classmethod
     def new(cls, centre: int, scales: Array, directions: Array) -> "Check":
         count = len(directions)
         tried, ids = np.zeros(count, np.int64), np.full((count, 2), centre, np.int64)
-        return cls(
-            centre, scales, directions, tried, np.zeros(count), np.zeros(count), np.full(count, np.inf), ids
-        )
+        widths, slopes, differences = np.zeros(count), np.zeros(count), np.full(count, np.inf)
+        return cls(centre, scales, directions, tried, widths, slopes, differences, ids, np.zeros((count, 2)))
 
     @property
     def is_smooth(self) -> bool:
         sizes = np.maximum(self.slopes, WEAK * self.slopes.max())
         return bool(self.slopes.any() and (self.differences <= SMOOTH * sizes).all() and not self.has_plateau)
+
+    def bent(self, archive: Archive) -> Iterator[Array]:
+        """For each direction, the centre's elements as a straight line through its two results gives them."""
+        centre = archive.elements[archive.row_of(self.centre)]
+        for ids, (a, b) in zip(self.ids.tolist(), self.distances, strict=True):
+            first, second = (archive.elements[archive.row_of(id)] for id in ids)
+            yield (b * first - a * second) / (b - a) if a != b else centre
 
     def advance(self, model: Model, failed: Array) -> Array:
         """Read the results that have come, and give the points that are still wanted."""
@@ -87,7 +96,7 @@ class Check:
         slope, difference = np.linalg.norm(first + second) / 2, np.linalg.norm(first - second)
         if not self.slopes[row] or difference * self.slopes[row] < self.differences[row] * slope:
             self.widths[row], self.slopes[row], self.differences[row] = width, slope, difference
-            self.ids[row] = model.archive.ids[pair]
+            self.ids[row], self.distances[row] = model.archive.ids[pair], distances
 
     def _far_away(self, model: Model, failed: Array) -> Array:
         """The directions without effect move together, because one may only act through another."""
@@ -130,5 +139,6 @@ LAYOUT = Layout(
     slopes="slopes",
     differences="differences",
     ids="ids",
+    distances="distances",
     has_plateau="has_plateau",
 )

@@ -42,6 +42,7 @@ class Descent:
     forecasts: Array = field(default_factory=lambda: np.empty((0, 5)))  # a row for each step
     failures: int = 0  # turns in a row with bad steps
     crashes: int = 0  # turns in a row whose steps all crashed
+    is_rough: bool = False  # whether the last model found noise
     has_stepped: bool = False
     keeps_whole: bool = False  # whether whole numbers stay as they are
     mark: float = np.inf  # the violation or the value at the last notable gain
@@ -119,13 +120,14 @@ class Descent:
         if not axes.size or is_failing or self.radius < LEAST_STEP or self.idle > 5 * n + 20:
             return None
         covariance = model.regression.slope_covariance
+        bearable = tuning.POOR * max(1, model.noise / self.radius**2)
         doubt = _largest_deviation(covariance, axes)
-        is_blind, is_poor = doubt * self.radius > BLIND, doubt > tuning.POOR
+        is_blind, is_poor = doubt * self.radius > BLIND, doubt > bearable
         if is_blind:
             return self._filled(model, axes, []) or self._smaller(model, tuning.SHRINK)
         if is_poor and self.failures and context.count == 1:
             coming = with_points(covariance, model.offsets(context.pending)[-4 * n :])
-            if _largest_deviation(coming, axes) > tuning.POOR and (batch := self._filled(model, axes, [])):
+            if _largest_deviation(coming, axes) > bearable and (batch := self._filled(model, axes, [])):
                 return batch
 
         step = best_step(model, goal, movable, 1 if self.has_stepped else tuning.FIRST_GROWTH)
@@ -210,6 +212,7 @@ LAYOUT = Layout(
     forecasts="forecasts",
     failures="failures",
     crashes="crashes",
+    is_rough="is_rough",
     has_stepped="has_stepped",
     keeps_whole="keeps_whole",
     mark="mark",

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from cartopt_core.methods.fit.archive import Archive
-from cartopt_core.methods.fit.regression import Regression
+from cartopt_core.methods.fit.regression import Regression, likeliest_noise
 from cartopt_core.methods.protocol import Context
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
@@ -23,6 +23,7 @@ class Model:
     ) -> None:
         self.context, self.archive, self.row = context, archive, row
         self.scales, self.radius, self._settings = scales, radius, settings
+        self.noise = 0.0  # as in `Regression`, until `allow_for_noise`
         self.points = context.space.to_search(archive.positions)
         self.centre, self.elements, self.rank = self.points[row], archive.elements[row], archive.rank(row)
         offsets = self.offsets(self.points)
@@ -35,12 +36,16 @@ class Model:
 
     @cached_property
     def regression(self) -> Regression:
-        return Regression(self.offsets(self.points[self.rows]), self.radius)
+        return Regression(self.offsets(self.points[self.rows]), self.radius, self.noise)
 
     @cached_property
     def changes(self) -> Array:
         """From the centre: a row for each element, and a column for each point of the regression."""
         return np.asarray((self.archive.elements[self.rows] - self.elements).T)
+
+    def allow_for_noise(self, elements: slice) -> None:
+        """As much as those elements show. Call it before the model is used."""
+        self.noise = likeliest_noise(self.offsets(self.points[self.rows]), self.radius, self.changes[elements])
 
     def offsets(self, points: Array) -> Array:
         return np.asarray((points - self.centre) / (self.radius * self.scales))

@@ -20,6 +20,8 @@ from cartopt_core.problem.points import Array
 
 ROUNDING = 1e-13  # the least noise, as a share of an element's change over one scale
 LEAST_REST = 1e-9  # of a point's variance, so that K is positive definite in floats
+NOISES = (0.0, 1e-10, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+EVIDENCE = 6.0  # twice the log of the likelihood ratio that it takes to believe in noise
 STEEPEST = 100.0  # a slope is expected to be at most so many times the curvature, over one scale
 
 
@@ -73,3 +75,17 @@ class Regression:
 
     def _curved(self, values: Array) -> Array:
         return self.misfit.T @ (self.misfit @ values)
+
+
+def likeliest_noise(offsets: Array, unit: float, changes: Array) -> float:
+    """By restricted maximum likelihood, with one curvature for all rows of observed changes."""
+    if (freedom := len(offsets) - offsets.shape[1]) < 2:
+        return 0.0
+    reduced = np.linalg.qr(changes, mode="r")  # the same sums of squares, in fewer rows
+
+    def deviance(noise: float) -> float:
+        regression = Regression(offsets, unit, noise)
+        total = (regression.curvatures(reduced) ** 2).sum()
+        return float(freedom * np.log(total) + regression.log_determinant + EVIDENCE * (noise > 0))
+
+    return min(NOISES, key=deviance)

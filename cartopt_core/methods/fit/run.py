@@ -28,12 +28,13 @@ from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
 
-Outcome = Literal["verified", "settled", "failed"]  # "settled": only the real variables are verified
+Outcome = Literal["verified", "settled", "failed"]  # "settled": whole numbers may yet gain together
 
 TOLERANCE = 1e-10  # the least gain that is sought, as a share of the value
 CLOSE_GAIN = 1e-6  # a gain that is left after steps have failed, likewise
 CLOSE_STEP = 0.1  # a step that is left, as a share of the check's width
-ZERO = 1e-7  # of the residuals' change over one scale
+ROUGH_GAIN = 2  # a gain that is left, as a multiple of the value's roughness
+LEAST_REACH = 3e-3  # scales within which the check's model is searched
 MOST_CHECKS = 4
 NO_RANK = (np.inf, np.inf)
 
@@ -78,6 +79,9 @@ class ModelRun:
 
     def _model(self, context: Context, archive: Archive, row: int) -> Model:
         model = Model(self._settings, context, archive, row, self.descent.scales, self.descent.radius)
+        if self._settings.noise or self.check or self.descent.is_rough or self.descent.failures > tuning.DOUBT:
+            model.allow_for_noise(self._goal.of_objective)
+            self.descent.is_rough = model.noise > 0
         if self.descent.has_stepped or len(model.rows) >= len(model.scales):
             slopes = model.changes[self._goal.of_objective] @ model.regression.slope_weights.T
             effects = np.linalg.norm(slopes, axis=0) / model.scales
@@ -105,7 +109,7 @@ class ModelRun:
             return None
         if model.rank[0] or not self._is_minimum(model):
             return "failed"
-        return "settled" if model.context.steps.any() else "verified"
+        return "verified" if np.count_nonzero(model.context.steps) <= 1 else "settled"
 
     # Neighbours
 
@@ -177,25 +181,18 @@ class ModelRun:
         return None
 
     def _is_minimum(self, model: Model) -> bool:
+        """By a model of the check's points alone, because others may lie beyond a jump."""
         assert self.check
-        if self._settings.fit:
-            residuals = model.elements[self._goal.of_objective]
-            if np.linalg.norm(residuals) <= ZERO * self.check.slopes.max() and self.check.is_smooth:
-                return True
         if not self.check.is_smooth:
             return False
-        # The model is made anew from the check's points, because later ones may lie beyond a jump.
-        width = max(float(self.check.widths.max()), check.WIDTHS[1])
-        archive = model.archive[np.isin(model.archive.ids, self.needed)]
-        row = archive.row_of(self.descent.centre)
+        archive = model.archive[np.isin(model.archive.ids, [self.check.centre, *self.check.ids.ravel()])]
+        row, width = archive.row_of(self.check.centre), float(self.check.widths.max())
         assert row is not None
-        for each in (model.archive, model.row), (archive, row):
-            wide = Model(self._settings, model.context, *each, model.scales, width)
-            step = best_step(wide, self._goal, wide.context.ordered & (wide.context.steps == 0))
-            enough = max(self._tolerance(wide), CLOSE_GAIN * abs(wide.rank[1]))
-            if gain(wide.rank, step.rank) > enough and step.length > CLOSE_STEP * self.check.widths.max():
-                return False
-        return True
+        exact = Model(self._settings, model.context, archive, row, self.check.scales, max(width, LEAST_REACH))
+        step = best_step(exact, self._goal, exact.context.ordered & (exact.context.steps == 0))
+        roughness = max(abs(self._goal.rank(each)[1] - exact.rank[1]) for each in self.check.bent(archive))
+        enough = max(self._tolerance(model), CLOSE_GAIN * abs(model.rank[1]), ROUGH_GAIN * roughness)
+        return gain(model.rank, step.rank) <= enough or step.length <= CLOSE_STEP * width
 
     # What is stored
 

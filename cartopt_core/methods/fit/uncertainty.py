@@ -14,13 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cartopt_core.methods.fit.model import Model
-from cartopt_core.methods.fit.regression import Regression
+from cartopt_core.methods.fit.regression import Regression, likeliest_noise
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
 from cartopt_core.study.findings import Uncertainty
 
 ACCURACY = 0.04  # of a standard error
-NOISES = (0.0, 1e-10, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 NEAR = 0.1  # scales: without noise, the slopes need enough points this near
 SIGNIFICANT = 3  # errors
 # Of the largest effect: an error below this is small enough to say that a direction has none.
@@ -84,14 +83,8 @@ def _linearized(settings: Settings, model: Model, residuals: slice, axes: Array)
     if not axes.size or (settings.noise | (distances < NEAR)).sum() < axes.shape[1] + 2:
         return None
     changes = (model.archive.elements[model.others, residuals] - model.elements[residuals]).T
-    reduced = np.linalg.qr(changes, mode="r")  # the same sums of squares, in fewer rows
-
-    def misfit(regression: Regression) -> float:
-        total = (regression.curvatures(reduced) ** 2).sum()
-        return float(max(len(offsets) - axes.shape[1], 1) * np.log(total) + regression.log_determinant)
-
-    regression = min((Regression(offsets, 1.0, noise) for noise in NOISES), key=misfit)
-    error = (regression.curvatures(reduced) ** 2).sum() * axes.T @ regression.slope_covariance @ axes
+    regression = Regression(offsets, 1.0, likeliest_noise(offsets, 1.0, changes))
+    error = (regression.curvatures(changes) ** 2).sum() * axes.T @ regression.slope_covariance @ axes
     at_centre = model.elements[residuals] - settings.noise * regression.centre_error(changes)
     jacobian = changes @ regression.slope_weights.T @ axes
     return (at_centre, jacobian, error) if np.isfinite(error).all() and jacobian.any() else None
