@@ -16,7 +16,9 @@ TABLES = [*SUITES, "workers"]
 
 
 def line(label: str, *rows: list[float]) -> None:
-    print(f"{label:48}" + "    ".join("".join(f"{figure:8.2f}" for figure in row) for row in rows), flush=True)
+    print(
+        f"{label:48}" + "    ".join("".join(f"{figure:8.2f}" for figure in row) for row in rows), flush=True
+    )
 
 
 def mean(figures: dict[str, list[float]], names: list[str]) -> list[float]:
@@ -28,7 +30,9 @@ def show_digits(suite: str, chosen: list[FitProblem], each: bool) -> None:
     for problem in chosen:
         ours.solve(run := FitRun(problem, seed=0))
         mine[problem.name] = run.score()
-    print(f"\n{f'{suite}: {len(names)} problems':48}{''.join(f'{c:>8}' for c in CHECKPOINTS)}{'our margin':>28}")
+    print(
+        f"\n{f'{suite}: {len(names)} problems':48}{''.join(f'{c:>8}' for c in CHECKPOINTS)}{'our margin':>28}"
+    )
     line(f"ours ({time.process_time() - began:.0f} s of CPU)", mean(mine, names))
     peers = stored.read(suite)
     for peer, figures in peers.items():
@@ -51,7 +55,9 @@ def show_rounds(chosen: list[FitProblem], each: bool) -> None:
                 line(f"  {problem.name}"[:47], rows[-1])
     rounds = np.array(rows)
     ratios = rounds[:, 0] / rounds[:, 1]
-    print(f"\nrounds to three digits, on {len(rows)} problems: ours with {WORKERS} workers, DFO-LS, and the ratio")
+    print(
+        f"\nrounds to three digits, on {len(rows)} problems: ours with {WORKERS} workers, DFO-LS, and the ratio"
+    )
     line("in all", [*rounds.sum(axis=0), rounds[:, 0].sum() / rounds[:, 1].sum()])
     line("median", [*np.median(rounds, axis=0), np.median(ratios)])
     line("geometric mean", list(np.exp(np.log(np.c_[rounds, ratios]).mean(axis=0))))

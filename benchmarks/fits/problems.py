@@ -74,7 +74,9 @@ def functions() -> dict[str, tuple[str, Callable[[Array], Array], Array]]:
 
 def problems(suite: str) -> list[FitProblem]:
     loss, crash_share = SUITES[suite]
-    minima = {row["problem"]: row for row in csv.DictReader((RESULTS / "minima.csv").read_text().splitlines())}
+    minima = {
+        row["problem"]: row for row in csv.DictReader((RESULTS / "minima.csv").read_text().splitlines())
+    }
     return [_problem(name, loss, crash_share, float(minima[name][loss])) for name in functions()]
 
 

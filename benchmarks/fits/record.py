@@ -14,7 +14,12 @@ KINKED = ("absolute", "worst")
 OTHERS = ("crashes", *KINKED)
 PEERS = {  # the function, its package, its suites, and the most variables: a slow one gets a part
     "DFO-LS": (peers.dfo_ls, "DFO-LS", tuple(SUITES), MOST_VARIABLES),
-    "DFO-LS, a poor result for a crash": (peers.dfo_ls_with_poor_results, "DFO-LS", ("crashes",), MOST_VARIABLES),
+    "DFO-LS, a poor result for a crash": (
+        peers.dfo_ls_with_poor_results,
+        "DFO-LS",
+        ("crashes",),
+        MOST_VARIABLES,
+    ),
     "DFO-LS, a retry after a crash": (peers.dfo_ls_with_retries, "DFO-LS", ("crashes",), MOST_VARIABLES),
     "SLSQP on differences": (peers.slsqp_on_bounds, "scipy", KINKED, MOST_VARIABLES),
     "Nelder-Mead": (peers.nelder_mead, "scipy", OTHERS, MOST_VARIABLES),

@@ -45,7 +45,9 @@ class Model:
 
     def allow_for_noise(self, elements: slice) -> None:
         """As much as those elements show. Call it before the model is used."""
-        self.noise = likeliest_noise(self.offsets(self.points[self.rows]), self.radius, self.changes[elements])
+        self.noise = likeliest_noise(
+            self.offsets(self.points[self.rows]), self.radius, self.changes[elements]
+        )
 
     def offsets(self, points: Array) -> Array:
         return np.asarray((points - self.centre) / (self.radius * self.scales))

@@ -33,7 +33,7 @@ class Regression:
         count, n = offsets.shape
         products = offsets @ offsets.T
         squares = products.diagonal()
-        rest = squares**2 * (LEAST_REST + tuning.REST * unit**2 * squares * (1 + unit**2 * squares))
+        rest = squares**2 * (LEAST_REST + tuning.REST * unit**2 * squares)
         self._noise = (max(noise, ROUNDING) / unit**2) ** 2
         self._covariance = products**2 + np.diag(rest + self._noise) + self._noise  # the centre is noisy too
         sizes = np.sqrt(self._covariance.diagonal())

@@ -79,7 +79,12 @@ class ModelRun:
 
     def _model(self, context: Context, archive: Archive, row: int) -> Model:
         model = Model(self._settings, context, archive, row, self.descent.scales, self.descent.radius)
-        if self._settings.noise or self.check or self.descent.is_rough or self.descent.failures > tuning.DOUBT:
+        if (
+            self._settings.noise
+            or self.check
+            or self.descent.is_rough
+            or self.descent.failures > tuning.DOUBT
+        ):
             model.allow_for_noise(self._goal.of_objective)
             self.descent.is_rough = model.noise > 0
         if self.descent.has_stepped or len(model.rows) >= len(model.scales):

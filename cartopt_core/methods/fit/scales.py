@@ -10,6 +10,7 @@ import numpy as np
 from cartopt_core.methods.fit import tuning
 from cartopt_core.methods.protocol import Context
 from cartopt_core.problem.points import Array
+from cartopt_core.problem.search_space import DEFAULT_RADIUS
 
 SMALLEST = 1e-13  # of the start radius: a smaller size counts as zero
 
@@ -33,7 +34,8 @@ def next_scales(context: Context, x: Array, scales: Array, effects: Array) -> Ar
 def _limits(context: Context, x: Array) -> tuple[Array, Array]:
     space = context.space
     sizes = space.sizes(x) / space.scale
-    most = np.where(space.boxed | ~space.guessed, context.radius, np.maximum(sizes, context.radius))
-    least = np.where(space.guessed, np.clip(sizes, SMALLEST * most, most), most)
+    is_guessed = space.guessed | (space.radii == DEFAULT_RADIUS)  # a study with `x0` stores the default
+    most = np.where(space.boxed | ~is_guessed, context.radius, np.maximum(sizes, context.radius))
+    least = np.where(is_guessed, np.clip(sizes, SMALLEST * most, most), most)
     whole = context.steps / tuning.WHOLE_RADIUS
     return np.maximum(least, whole), np.maximum(most, whole)

@@ -1,7 +1,7 @@
 """The method's constants that were chosen by experiment. Lengths are in scales (see `scales.py`)."""
 
 FIRST_RADIUS = 0.1
-MOST_RADIUS = 10.0
+MOST_RADIUS = 4.0
 WHOLE_RADIUS = 0.05  # down to this radius, a whole number can always take a step
 FIRST_FLOOR = 0.0
 COMMON = 0.5
