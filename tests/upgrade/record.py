@@ -11,10 +11,13 @@ from pathlib import Path
 
 from app.db.migrate import open_database
 from app.studies import tokens
+from cartopt_client.formats.study_file import read_study_file
 from cartopt_core import Optimizer
 from tests.client.project import Project
 from tests.processes import Postgres, Server, wait_until
 from tests.service.routes import Routes, kink
+from tests.upgrade import goals
+from tests.upgrade.goals import YEAR
 
 METHODS = ("cartopt", "adaptive")
 PARAMETERS = [
@@ -22,7 +25,7 @@ PARAMETERS = [
     {"name": "Δt", "start": 3},
     {"name": "stages", "low": -20, "high": 20, "integer": True},
 ]
-YEAR = 365 * 86400
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def read_all(study):
@@ -59,7 +62,8 @@ def stop_with_undelivered_result(server):
     """Stop the server while a worker evaluates. Returns the files in the worker's folder."""
     with tempfile.TemporaryDirectory() as folder:
         project = Project(Path(folder), "undelivered")
-        project.write("gate('go')", max_evaluations=1)
+        body = "gate('go')\nreturn {'mass': 0.75, 'sag': [1, float('nan')], 'mesh': 'fine'}"
+        project.write(body, minimize="mass", max_evaluations=1)
         worker = project.worker(server)
         project.until_calls(1)
         server.stop()
@@ -76,9 +80,14 @@ def fill(location):
         for method, study, stream in zip(METHODS, studies, streams, strict=True):
             leave_running(study)
             leave_streaming(stream, method)
+        with_goals = {goal: Routes(server.http, goal) for goal in goals.GOALS}
+        for goal, study in with_goals.items():
+            goals.leave_running(study, goal)
         expected = {
+            "goals": {goal: goals.read_all(study) for goal, study in with_goals.items()},
             "studies": {study.name: read_all(study) for study in studies},
             "streams": {study.name: read_all(study) for study in streams},
+            "undelivered_outputs": {"mass": 0.75, "sag": [1, None], "mesh": "fine"},
             "worker_files": stop_with_undelivered_result(server),
         }
     with closing(open_database(location)) as database:
@@ -103,6 +112,16 @@ def saved_stream(method):
     return {"state": optimizer.to_state(), "out": out, "best_value": optimizer.best_value}
 
 
+def read_study_files(folder):
+    studies = {str(path.relative_to(folder)): read_study_file(path) for path in folder.glob("*/*.toml")}
+    return {name: {"fields": study.fields, "objective": study.objective} for name, study in studies.items()}
+
+
+def example_files():
+    paths = [*EXAMPLES.glob("*/*.toml"), *EXAMPLES.glob("*/*.csv")]
+    return {str(path.relative_to(EXAMPLES)): path.read_text() for path in paths}
+
+
 def main(folder):
     def save(name, data):
         (folder / f"{name}.gz").write_bytes(gzip.compress(data, mtime=0))
@@ -110,6 +129,8 @@ def main(folder):
     folder.mkdir()
     expected = {"optimizers": [saved_optimizer(method) for method in METHODS]}
     expected["streaming_optimizers"] = [saved_stream(method) for method in METHODS]
+    expected["optimizers_with_goals"] = {goal: goals.saved_optimizer(goal) for goal in goals.GOALS}
+    expected["study_files"] = {"files": example_files(), "read": read_study_files(EXAMPLES)}
     with tempfile.TemporaryDirectory() as scratch:
         expected["sqlite"] = fill(f"{scratch}/db")
         with closing(sqlite3.connect(f"{scratch}/db")) as connection:

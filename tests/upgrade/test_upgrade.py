@@ -10,6 +10,7 @@ import pytest
 from sqlalchemy import inspect
 
 from app.db.database import Database
+from app.studies.config import Config
 from cartopt_core import Optimizer
 from tests.client.project import Project
 from tests.failures.clients import check_books
@@ -17,7 +18,8 @@ from tests.failures.hooked import die_at
 from tests.forked import ForkedCartopt
 from tests.processes import clean_environment
 from tests.service.routes import Routes, kink, refusal
-from tests.upgrade.record import design, read_all
+from tests.upgrade import goals
+from tests.upgrade.record import design, read_all, read_study_files
 from tests.upgrade.stored import RELEASES, expected_of, restore
 
 
@@ -38,10 +40,19 @@ def assert_holds(now, then):
         assert now == (pytest.approx(then, rel=1e-9, abs=1e-12) if isinstance(then, float) else then)
 
 
-# The first recording holds only studies and optimizers in batch mode.
-with_streams = pytest.mark.parametrize(
-    "release", [r for r in RELEASES if "streaming_optimizers" in expected_of(r)], ids=lambda r: r.name
-)
+def that_recorded(key):
+    return pytest.mark.parametrize(
+        "release", [r for r in RELEASES if key in expected_of(r)], ids=lambda r: r.name
+    )
+
+
+with_streams, with_goals = that_recorded("streaming_optimizers"), that_recorded("optimizers_with_goals")
+
+
+def write_files(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
 
 
 def test_there_are_releases_to_open():
@@ -124,12 +135,48 @@ def test_streams_and_an_undelivered_result(release, database, start_server, tmp_
 
     project = Project(tmp_path, "undelivered")
     project.write()
-    for name, text in expected["worker_files"].items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
+    write_files(tmp_path, expected["worker_files"])
     assert "Delivering 1 result" in project.worker(server, CARTOPT_TOKEN=expected["token"]).ends().err
-    assert Routes(server.http, "undelivered").get()["best"]["value"] == 0.75
+    best = Routes(server.http, "undelivered").get()["best"]
+    assert (best["value"], best["outputs"]) == (0.75, expected.get("undelivered_outputs", {}))
     assert not project.calls() and not project.spooled()
+
+
+@with_goals
+def test_studies_with_outputs_and_changes(release, database, start_server):
+    server, expected = serve(release, database, start_server)
+    for goal, then in expected["goals"].items():
+        study = Routes(server.http, goal)
+        assert_holds(goals.read_all(study), then)
+        assert study.try_create(**goals.settings(goal)).status_code == 200  # a worker with the first file
+        points = study.points(status="leased") + study.ask(6)
+        assert "queued" in [point["kind"] for point in points]
+        while points:
+            assert goals.tell(study, points)["accepted"] == len(points)
+            points = study.ask(6)
+        assert study.get()["status"] == "finished"
+        assert study.update(minimize="mass", scope="local", noise=False)["best"]["outputs"]["mesh"] == "fine"
+        check_books(database, goal)
+    assert "Traceback" not in server.log()
+
+
+@with_goals
+def test_a_saved_optimizer_with_outputs(release):
+    for then in expected_of(release)["optimizers_with_goals"].values():
+        optimizer = Optimizer.from_state(then["state"])
+        assert_holds(goals.shown_by(optimizer), then["shown"])
+        while not optimizer.stop_reason:
+            goals.step(optimizer)
+        assert optimizer.evaluations > then["shown"]["evaluations"] + len(then["shown"]["batch"])
+
+
+@with_goals
+def test_study_files(release, tmp_path):
+    then = expected_of(release)["study_files"]
+    write_files(tmp_path, then["files"])
+    now = read_study_files(tmp_path)
+    assert_holds(now, then["read"])
+    assert [Config.from_dict(study["fields"]) for study in now.values()]
 
 
 @with_streams
