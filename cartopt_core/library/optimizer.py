@@ -99,6 +99,7 @@ class Optimizer:
         study, limits = self._study, {"max_evaluations": max_evaluations, "target": target}
         given = {name: value for name, value in limits.items() if value is not _KEEP}
         study.settings = study.settings.with_limits(given)
+        self._engine = Engine.from_snapshot(study.settings, self._engine.snapshot())
         study.reopen()
         study.finish_if_done()
         if self._engine.stop_reason:

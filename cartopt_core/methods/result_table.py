@@ -56,6 +56,11 @@ class ResultTable:
     def __add__(self, other: Self) -> Self:
         return type(self)(*map(np.concatenate, zip(self._columns(), other._columns(), strict=True)))
 
+    @property
+    def scores(self) -> Array:
+        """A row for each: the value, then the constraints."""
+        return np.column_stack([self.values, self.constraints])
+
     @cached_property
     def violations(self) -> Array:
         """The total by which constraints exceed zero. It is +inf exactly where the value is."""

@@ -64,13 +64,17 @@ class Engine:
         search.iteration += self.started
         search.demand = demand or Demand(self.settings.batch_size)
         with one_thread(), np.errstate(all="ignore"):
-            table = self._take_in(at_positions(space, results), recall)
+            table = self._take_in(
+                search.noise_check.take_in(self.settings, at_positions(space, results), recall), recall
+            )
             while not self._stop:
                 search.steps += 1
                 proposals, pending = self._only_new(self._step(table, recall), recall)
                 search.empty_steps = 0 if proposals or pending else search.empty_steps + 1
                 if not search.empty_steps:
-                    return at_coordinates(space, proposals)
+                    return at_coordinates(
+                        space, only_new(search.noise_check.proposals(), recall)[0] + proposals
+                    )
                 table = self._take_in([], recall)
         return []
 
@@ -93,7 +97,8 @@ class Engine:
         """What the search concludes from the results that it has had."""
         method = self._search.method
         with one_thread(), np.errstate(all="ignore"):
-            return method.findings(self._search.context(3)) if is_learner(method) else Findings()
+            findings = method.findings(self._search.context(3)) if is_learner(method) else Findings()
+        return findings._replace(advice=findings.advice + self._search.noise_check.advice)
 
     def review(self, results: Sequence[Result], recall: Recall) -> Findings:
         """`findings`, with results that no turn has had. The engine does not change."""

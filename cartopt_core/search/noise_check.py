@@ -34,8 +34,6 @@ ADVICE = (
 
 @dataclass
 class NoiseCheck:
-    """A score is a value and its constraints."""
-
     points: Array  # of the group that is filling
     scores: Array
     groups: Array  # a row for each of the first and the latest: the distance, then the gap of each score
@@ -64,11 +62,11 @@ class NoiseCheck:
         if len(self.pair):
             runs = [run for run in recall(list(map(key, self.pair))).values() if run]
             if len(runs) == 2:
-                self._judge(_scores(ResultTable.of(runs, settings)))
+                self._judge(ResultTable.of(runs, settings).scores)
             return [result for result in results if all(result.id != run.id for run in runs)]
         if results and self.tries < MOST_TRIES:
             table = ResultTable.of(results[-MOST_GROUPS * GROUP :], settings)
-            works = np.isfinite(scores := _scores(table)).all(axis=1)
+            works = np.isfinite(scores := table.scores).all(axis=1)
             self.points = np.vstack([self.points, table.points[works]])
             self.scores = np.vstack([self.scores, scores[works]])
             while len(self.points) >= GROUP:
@@ -96,10 +94,6 @@ class NoiseCheck:
         self.is_noisy = bool((gaps > self.limits).any())
         self.tries = MOST_TRIES if gaps[self.limits < np.inf].any() else self.tries + 1
         self.pair, self.groups = self.pair[:0], self.groups[[0, -1]]
-
-
-def _scores(table: ResultTable) -> Array:
-    return np.column_stack([table.values, table.constraints])
 
 
 NOISE_CHECK = Layout(

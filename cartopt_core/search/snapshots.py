@@ -7,6 +7,7 @@ from cartopt_core.methods.protocol import is_learner
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search.accuracy import Accuracy
+from cartopt_core.search.noise_check import NOISE_CHECK
 from cartopt_core.search.phases.idle import Idle
 from cartopt_core.search.phases.protocol import Phase
 from cartopt_core.search.phases.run import Run
@@ -61,6 +62,7 @@ def write(search: SearchState, phase: Phase, stop: Stop | None) -> Plain:
         "stop": list(stop) if stop else None,
         "method": search.method.snapshot() if search.has_run or is_learner(search.method) else None,
         "accuracy": _ACCURACY.pack(search.accuracy),
+        "noise_check": NOISE_CHECK.pack(search.noise_check),
         "best": search.best.snapshot(),
         "pool": search.pool.snapshot() if len(search.pool) else None,
         "space": None if space is search.settings.search_space else [pack(space.x0), pack(space.radii)],
@@ -81,6 +83,8 @@ def read(settings: Settings, snapshot: Plain) -> tuple[SearchState, Phase, Stop 
     if snapshot["method"] is not None:
         search.method.restore(snapshot["method"])
     search.accuracy = _ACCURACY.unpack(snapshot["accuracy"])
+    if snapshot.get("noise_check"):
+        search.noise_check = NOISE_CHECK.unpack(snapshot["noise_check"])
     search.best = ResultTable.from_snapshot(snapshot["best"])
     if snapshot.get("pool"):
         search.pool = ResultTable.from_snapshot(snapshot["pool"])

@@ -15,6 +15,7 @@ from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search import scaling
 from cartopt_core.search.accuracy import Accuracy
+from cartopt_core.search.noise_check import NoiseCheck
 from cartopt_core.study.results import Demand, Kind, Proposal, Recall, Result, gained
 
 GAIN = 10  # tolerances by which a restart must improve on the run before
@@ -34,6 +35,7 @@ class SearchState:
         self.empty_steps = 0  # the latest batches that held no new point
         self.method = method_for(settings)
         self.accuracy = Accuracy()
+        self.noise_check = NoiseCheck.of(settings)
         self.demand = Demand(settings.batch_size)  # of the turn or the draw that is under way
 
         self.best = ResultTable.of([], settings)  # one row, once there is a finite value

@@ -12,7 +12,7 @@ from cartopt_core.methods.noise.blocks import BLOCKS, SIZE, Blocks, joined
 from cartopt_core.methods.noise.candidates import FEWEST_FOR_INTERVAL, Candidate
 from cartopt_core.methods.noise.descent import DESCENT, Descent, noise_matters
 from cartopt_core.methods.noise.race import Race
-from cartopt_core.methods.noise.runs import RUNS, Runs, scores_of
+from cartopt_core.methods.noise.runs import RUNS, Runs
 from cartopt_core.methods.packing import Plain
 from cartopt_core.methods.partition_record import Record
 from cartopt_core.methods.protocol import Batch, Context, Method
@@ -39,7 +39,7 @@ class NoiseMethod:
         self.repeats_seen = 0  # `Runs.repeats` at the last turn
 
     def take_in(self, results: Sequence[Result]) -> None:
-        scores = scores_of(results, self.settings)
+        scores = ResultTable.of(results, self.settings).scores
         self.runs.add(results, scores)
         self.answer.take_in(results, scores)
         if not self.answer.holder or not (self.race or self.answer.is_final):

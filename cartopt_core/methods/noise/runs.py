@@ -18,12 +18,6 @@ MOST_GAPS = 32
 LARGEST = 1e150  # of a value in a regression, so that squares do not overflow
 
 
-def scores_of(results: Sequence[Result], settings: Settings) -> Array:
-    """A row for each: the value, with lower better, then the constraints. All are +inf if it failed."""
-    table = ResultTable.of(results, settings)
-    return np.column_stack([table.values, table.constraints])
-
-
 @dataclass
 class Runs:
     """A row is one run, or the mean of `counts` runs that were merged. The oldest comes first."""
