@@ -57,7 +57,10 @@ def _standardized(values: Array) -> Array:
     low, high = np.quantile(y, [0.25, 0.75])
     if high > low:
         y = y.clip(low - FAR_OUT * (high - low), high + FAR_OUT * (high - low))
-    return np.asarray((y - y.mean()) / y.std()) if np.ptp(y) else 0 * y
+    if not np.ptp(y):
+        return 0 * y
+    y = (y - y.min()) / np.ptp(y)  # beside a huge penalty, the squares of the others would vanish
+    return np.asarray((y - y.mean()) / y.std())
 
 
 def _bases(sample: Sample, owners: NDArray[np.intp]) -> list[Callable[[Array], Array]]:

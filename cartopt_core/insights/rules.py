@@ -40,7 +40,8 @@ def round_numbers(low: float, high: float) -> Iterator[float]:
     """Numbers strictly between the two, the roundest first, and among equally round ones the most central."""
     if low < 0 < high:
         yield 0.0
-    first, middle = math.ceil(math.log10(max(abs(low), abs(high)))), low / 2 + high / 2
+    first = min(math.ceil(math.log10(max(abs(low), abs(high)))), 307)  # so that each step is a float
+    middle = low / 2 + high / 2
     for digits in range(-first, 16 - first):
         unit = 10.0**-digits
         for step in (5 * unit, unit):

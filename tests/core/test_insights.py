@@ -78,6 +78,11 @@ def test_a_constant_teaches_nothing(value):
     assert learned(beams(), lambda *_: value) == NOTHING
 
 
+@pytest.mark.parametrize("f", [lambda w: 1.7e308 if w > 75 else w, lambda w: 1.7e308 * np.sin(w / 20 - 2)])
+def test_huge_values_teach_the_same(f):
+    assert learned(beams(100), lambda _, __, width: f(width))["importance"]["width"] > 0.8
+
+
 def test_a_real_search_shows_what_was_planted():
     planted = Planted.draw(np.random.default_rng(3))
     found = insights_of(planted, planted.crashes, "cartopt", seed=3)

@@ -113,7 +113,9 @@ def test_dragging_across_an_axis_keeps_the_lines_that_pass_there(page, search):
     others = trace(page, "parallel", "others")
     heights = [y for x, y in zip(others["x"], others["y"], strict=True) if x == 1]
     assert 5 < len(heights) < 35
-    assert max(heights) < 0.52 or sorted(heights)[-2] < 0.52  # the topmost line may pass above the drag
+    low, high, _ = trace(page, "parallel", "brushes")["y"]
+    assert 0.4 < low < 0.7 < high
+    assert not any(low < height < high for height in heights)
     page.get_by_role("button", name="Show all lines").click()
     assert trace(page, "parallel", "others")["x"] == []
 

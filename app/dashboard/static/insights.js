@@ -1,12 +1,16 @@
 // Importance and rules, which the server writes.
 
-import { element } from "./elements.js";
+import { element, make } from "./elements.js";
 import { Part } from "./feed.js";
 import { morph } from "./live.js";
 
 export class Insights extends Part {
   constructor() {
     super(element("insights"));
+  }
+
+  refused() {
+    element("insights").replaceChildren(make("p", { class: "card quiet" }, "The server gave no insights."));
   }
 
   show({ html }) {
