@@ -13,6 +13,7 @@ from cartopt_core.methods.adaptive.tuning import TUNING
 PARTS = {
     "trust region": ("region", {"most_variables": 0}),
     "boundary model": ("region", {"learn_failures": False}),
+    "thresholds": ("region", {"use_thresholds": False}),
     "surface": ("evolution", {"use_surface": False}),
     "interpolant": ("evolution", {"use_interpolant": False}),
     "low boxes": ("evolution", {"boxed_share": 0}),

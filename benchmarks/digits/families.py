@@ -66,6 +66,12 @@ def crashing() -> list[Problem]:
     ]
 
 
+def with_thresholds() -> list[Problem]:
+    """For the ablation: runs crash beyond a threshold in either of two variables."""
+    recipes = product(enumerate((3, 5, 8)), (0, 1))
+    return [p for (j, n), k in recipes for p in twice(crash, "thresholds", n, 0.03, j + k, bool(k))]
+
+
 def distance_from(rng: Generator, region: str, n: int) -> Function:
     """Runs work where this is below some level."""
     centre, axes = rng.uniform(0.15, 0.85, n), rotation(rng, n)
@@ -73,6 +79,8 @@ def distance_from(rng: Generator, region: str, n: int) -> Function:
         return lambda u: np.linalg.norm((u - centre) @ axes * np.geomspace(0.5, 2, n), axis=-1)
     if region == "slab":  # thin in one direction, or in two when there are more than 3 variables
         return lambda u: np.abs((u - centre) @ axes[:, : 1 + (n > 3)]).max(-1)
+    if region == "thresholds":  # on two of the variables
+        return lambda u: ((u - centre) * np.sign(axes[0]))[..., :2].max(-1)
     if region == "half-spaces":
         return lambda u: ((u - centre) @ axes).max(-1)
     return lambda u: np.abs(np.linalg.norm(u - centre, axis=-1) - 0.25 * math.sqrt(n))  # about a sphere

@@ -7,6 +7,7 @@ K is the kernel between the results, with each result's own variance on its diag
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
@@ -38,6 +39,18 @@ def cholesky(matrix: Array) -> Array:
         if not failed and np.isfinite(factor[-1, -1]):
             return np.asarray(factor)
     raise np.linalg.LinAlgError("the covariance is not positive definite")
+
+
+class Prediction(Protocol):
+    """What is believed of a function. Points are rows of search coordinates."""
+
+    def mean(self, points: Array) -> Array: ...
+
+    def mean_and_deviation(self, points: Array) -> tuple[Array, Array]: ...
+
+    def mean_and_gradient(self, point: Array) -> tuple[float, Array]: ...
+
+    def sample(self, points: Array, count: int, rng: np.random.Generator) -> Array: ...
 
 
 class Posterior:

@@ -29,7 +29,7 @@ class Candidates:
         steps = [problem.solve(centre, self.radius)]
         if self._lengths(steps[0]) > 0.9 * self.radius:
             steps.append(problem.solve(centre, self.radius / 3))
-        if self.models.boundaries:  # in case they are further off than they seem
+        if self.models.passes or self.models.failures:  # in case their edges are further off than they seem
             steps.append(replace(problem, limits=self.models.constraints).solve(centre, self.radius))
         groups = [self._about(step, centre, count // len(steps)) for step in steps]
         groups += [

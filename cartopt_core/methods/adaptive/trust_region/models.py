@@ -1,32 +1,38 @@
-"""The models of one turn: one of the objective, one of each constraint that matters, and one of the failures."""
+"""The models of one turn: of the objective, of each constraint that matters, and of the failures."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cartopt_core.methods.adaptive.trust_region.tuning import RegionTuning
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.methods.surrogates.classification import Classification, classify, is_pass_or_fail
-from cartopt_core.methods.surrogates.posterior import Posterior
+from cartopt_core.methods.surrogates.posterior import Prediction
 from cartopt_core.methods.surrogates.regression import Hyperparameters, Regression, regress
+from cartopt_core.methods.surrogates.thresholds import find_thresholds
 from cartopt_core.methods.surrogates.variables import Variables
 from cartopt_core.problem.points import Array
 
 
-class Models(NamedTuple):
-    """Each is negative where it is good: below the centre's value, feasible, or working."""
+@dataclass
+class Models:
+    """Each prediction is negative where a point is good: below the centre's value, feasible, or working."""
 
     objective: Regression
-    constraints: list[Posterior]
-    verdicts: list[Classification]  # of the constraints that only pass or fail
-    failures: Classification | None
     hyperparameters: list[Hyperparameters]  # the objective's, then each constraint's
-    is_blind: bool  # whether some constraint has had the same bad value at every point
+    constraints: list[Prediction] = field(default_factory=list)
+    passes: list[Prediction] = field(default_factory=list)  # of the constraints that only pass or fail
+    failures: list[Prediction] = field(default_factory=list)
+    boundaries: list[Classification] = field(
+        default_factory=list
+    )  # those of the last two that are no thresholds
+    is_blind: bool = False  # whether some constraint has had the same bad value at every point
 
     @property
-    def boundaries(self) -> list[Classification]:
-        return [*self.verdicts, *([self.failures] if self.failures else [])]
+    def limits(self) -> list[Prediction]:
+        return self.constraints + self.passes + self.failures
 
 
 def fit_models(
@@ -43,41 +49,55 @@ def fit_models(
     most = min(tuning.results + tuning.results_per_variable * n, tuning.most_results)
     steps = min(tuning.steps * math.sqrt(new), tuning.most_steps)
 
-    def regression(column: int, points: Array, values: Array, zero: float, effort: float) -> Regression:
-        learning = {"most": most, "steps": round(steps * effort), "new": new}
-        return regress(variables, points, values, at, zero, last[column], tuning.prior, **learning)
+    def regression(column: int, values: Array, zero: float, effort: float) -> Regression:
+        points, values = worked.points[np.isfinite(values)], values[np.isfinite(values)]
+        prior = tuning.constraint_prior if column else tuning.prior
+        return regress(
+            variables,
+            points,
+            values,
+            at,
+            zero,
+            last[column],
+            prior,
+            most=most,
+            steps=round(steps * effort),
+            new=new,
+        )
 
-    objective = regression(0, worked.points, worked.values, centre.values[0], 1)
-    hyperparameters, metric = [objective.hyperparameters, *last[1:]], objective.hyperparameters.metric
-    constraints, verdicts, is_blind = [], [], False
-    columns = [
-        j
-        for j, column in enumerate(worked.constraints[-most:].T)
-        if _may_bind(column, centre.constraints[0, j])
-    ]
+    def boundary(points: Array, failed: NDArray[np.bool_]) -> list[Prediction]:
+        if failed.all() or not failed.any():
+            return []
+        if tuning.use_thresholds and (thresholds := find_thresholds(variables, points, failed)):
+            return [*thresholds]
+        metric = objective.hyperparameters.metric
+        if not (found := classify(variables, points, failed, at, metric, tuning.boundary_prior, most=most)):
+            return []
+        models.boundaries.append(found)
+        return [found.posterior]
+
+    objective = regression(0, worked.values, centre.values[0], 1)
+    models = Models(objective, [objective.hyperparameters, *last[1:]])
+    recent = worked.constraints[-most:].T
+    columns = [j for j, at_centre in enumerate(centre.constraints[0]) if _may_bind(recent[j], at_centre)]
     learners = rng.permutation(columns)[: tuning.most_learning]
     for j in columns:
         values = worked.constraints[:, j]
         if values.min() == values.max():
-            is_blind = True
+            models.is_blind = True
         elif is_pass_or_fail(values, n):
-            verdicts.append(
-                classify(variables, worked.points, values > 0, at, metric, tuning.boundary_prior, most=most)
-            )
+            models.passes += boundary(worked.points, values > 0)
         else:
-            finite, effort = np.isfinite(values), tuning.constraint_effort * (j in learners)
-            found = regression(1 + j, worked.points[finite], values[finite], 0.0, effort)
-            hyperparameters[1 + j] = found.hyperparameters
-            constraints.append(found.posterior)
-
-    failed = (memory.values == math.inf) | (memory.constraints == math.inf).any(axis=1)
-    failures = None
-    if tuning.learn_failures and failed.any():
-        failures = classify(variables, memory.points, failed, at, metric, tuning.boundary_prior, most=most)
-    return Models(objective, constraints, [v for v in verdicts if v], failures, hyperparameters, is_blind)
+            found = regression(1 + j, values, 0.0, tuning.constraint_effort * (j in learners))
+            models.hyperparameters[1 + j] = found.hyperparameters
+            models.constraints.append(found.posterior)
+    if tuning.learn_failures:
+        failed = (memory.values == math.inf) | (memory.constraints == math.inf).any(axis=1)
+        models.failures = boundary(memory.points, failed)
+    return models
 
 
 def _may_bind(values: Array, at_centre: float) -> bool:
-    """Whether a constraint has been broken of late, or is nearer to that than its values are to each other."""
+    """Whether a constraint was broken of late, or is nearer to that than its values are to each other."""
     finite = values[np.isfinite(values)]
     return len(finite) > 1 and bool(at_centre > 0 or finite.max() + np.ptp(finite) > 0)

@@ -41,9 +41,8 @@ def propose(
     objective = models.objective
     shape = np.linalg.inv(objective.hyperparameters.metric)[:, variables.ordered]
     axes = objective.scale * variables.lengths[:, None] * shape
-    limits = models.constraints + [boundary.posterior for boundary in models.boundaries]
-    problem = Subproblem(variables, objective.posterior, limits, requirements, axes)
-    others = _other_labels(variables, memory, at, tuning, rng) if objective.has_other_labels else at[None][:0]
+    problem = Subproblem(variables, objective.posterior, models.limits, requirements, axes)
+    others = _other_labels(variables, at, tuning, rng) if objective.has_other_labels else at[None][:0]
     points = others
     if variables.ordered.any():
         points = Candidates(problem, models, at, radius / objective.scale, tuning, rng).draw(size, others)
@@ -55,11 +54,13 @@ def propose(
         if (k := key(x)) not in known
     }
     points = np.reshape(list(new.values()), (-1, variables.n))
-    return select(models, at, centre.violations[0] == 0, pending, points, count, tuning.samples, rng)
+    first = 0 if count >= len(tuning.boldness) else int(rng.integers(len(tuning.boldness)))
+    boldness = np.take(tuning.boldness, first + np.arange(count), mode="wrap").tolist()
+    return select(models, centre, pending, points, boldness, tuning.samples, rng)
 
 
 def _other_labels(
-    variables: Variables, memory: ResultTable, centre: Array, tuning: RegionTuning, rng: np.random.Generator
+    variables: Variables, centre: Array, tuning: RegionTuning, rng: np.random.Generator
 ) -> Array:
     """The centre with other labels: mostly in one choice, and sometimes in more."""
     choices = np.flatnonzero(~variables.ordered)

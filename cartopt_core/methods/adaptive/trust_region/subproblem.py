@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from cartopt_core.methods.adaptive.trust_region.requirements import Requirements
-from cartopt_core.methods.surrogates.posterior import Posterior
+from cartopt_core.methods.surrogates.posterior import Prediction
 from cartopt_core.methods.surrogates.variables import Variables
 from cartopt_core.problem.points import Array
 
@@ -27,8 +27,8 @@ ACCURACY = 1e-10
 @dataclass(frozen=True)
 class Subproblem:
     variables: Variables
-    objective: Posterior
-    limits: list[Posterior]
+    objective: Prediction
+    limits: list[Prediction]
     requirements: Requirements
     axes: Array  # a column for each ordered variable. The objective's curvature in z should be about 1
 

@@ -13,15 +13,17 @@ class RegionTuning:
     # The radius
     first_radius: float = 1.0  # times √n
     growth: float = 2.0  # after a gain, the radius is up to this many times the step that gained
-    halving: float = 1.5  # times n + 2: results without a gain that halve the radius
+    halving: float = 4.0  # times n + 2: results without a gain that halve the radius
     most_shrinking: float = 0.3  # in one turn
     after_failure: float = 0.5  # the factor for each failed point of the first design,
     most_after_failures: float = 0.09  # down to this in one turn
 
     # The models
     prior: Prior = Prior()
+    constraint_prior: Prior = Prior()
     boundary_prior: BoundaryPrior = BoundaryPrior()
-    learn_failures: bool = True
+    learn_failures: bool = True  # the ablation benchmark turns these two off
+    use_thresholds: bool = True
     results: int = 20  # that a model is fitted to,
     results_per_variable: int = 10
     most_results: int = 200
@@ -35,6 +37,12 @@ class RegionTuning:
     candidates_per_point: int = 4
     other_labels: int = 3  # further centres, with other labels than the best result's
     nearest: float = 0.03  # the least scatter of a candidate, as a share of the step
+    boldness: tuple[float, ...] = (
+        1,
+        2,
+        3,
+        2,
+    )  # for the points in turn: a factor on the objective's uncertainty
     samples: int = 200  # of each model, for the expected gain
     most_margin: float = 3.0  # in deviations of a constraint's model
 
