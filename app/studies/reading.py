@@ -141,7 +141,8 @@ def _by_id(
         query = query.where(column == value, table.c.id > after).order_by(table.c.id)
     else:
         query = rows.in_id_order(query, column, value, after)
-    return list(connection.execute(query.limit(count), {"study": study.id, "scoring": study.scoring}))
+    found = connection.execute(query.limit(count), {"study": study.id, "scoring": study.scoring})
+    return [row for row in found if row.version <= study.version]  # a later one may have a later choice
 
 
 def _by_score(

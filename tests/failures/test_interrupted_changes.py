@@ -123,3 +123,12 @@ def test_a_study_that_is_deleted_during_a_change_stays_deleted(opened, meanwhile
         update(opened, "s", CHANGE)
     with opened.read() as connection:
         assert connection.scalar(text("SELECT count(*) FROM scores")) == 0
+
+
+def test_a_reader_who_has_not_seen_a_change_gets_the_study_as_it_was(opened):
+    metal = {"name": "metal", "choices": ["steel", "tin"]}
+    seen, _ = lifecycle.create(opened, "s", {"parameters": [metal]}, [Observation([1], 5.0)])
+    more = [metal | {"choices": ["steel", "tin", "lead"]}, {"name": "b", "choices": [1], "start": 1}]
+    update(opened, "s", {"parameters": more, "direction": "maximize"})
+    [point] = answers.of_page(seen, reading.list_points(opened, seen, 0, 100))
+    assert (point["params"], point["value"], point["feasible"]) == ({"metal": "tin"}, 5, True)

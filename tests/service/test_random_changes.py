@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from random import Random
 
 from tests.failures.clients import check_books
-from tests.service.routes import Routes, answer
+from tests.service.routes import Routes
 
 WALKS, STEPS = 4, 45
 METALS = ["steel", "brass", "tin", "lead"]
@@ -158,12 +158,17 @@ class Walk:
                 {"mode": choice(["batch", "stream"])},
             ]
         )
-        answer(self.study.try_update(**change))
+        if is_stopped := self.random.random() < 0.2:
+            self.study.do("stop")
+        self.study.update(**change)
         self.fields |= change
         self.was_noisy |= self.fields["noise"]
         if len(self.fields["parameters"]) == 4:
             for run in self.runs.values():
                 run.params.setdefault("b", 0)
+        if is_stopped:
+            self.check()
+            self.study.do("resume")
 
     def withdraw(self):
         ended = [point["id"] for point in self.study.points() if point["status"] not in ("open", "leased")]
