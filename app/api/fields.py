@@ -82,6 +82,11 @@ def _whole(value: Any) -> int:
     return int(number)
 
 
+def _flag(value: Any) -> Any:
+    value = unboxed(value)
+    return {"true": True, "false": False}.get(value.lower(), value) if isinstance(value, str) else value
+
+
 def _text(value: Any) -> Any:
     value = unboxed(value)
     if type(value) is int:  # a worker named by its rank, say
@@ -126,7 +131,7 @@ TEXT = BeforeValidator(_text)
 Finite = Annotated[float, FINITE]
 Whole = Annotated[int, WHOLE]
 Text = Annotated[str, TEXT]
-Flag = Annotated[bool, Field(strict=True), UNBOXED]
+Flag = Annotated[bool, Field(strict=True), BeforeValidator(_flag)]
 Id = Annotated[int, Field(ge=1, le=LARGEST_ID), WHOLE]
 Label = Annotated[str, Field(max_length=200), TEXT]
 ErrorText = Annotated[str, BeforeValidator(_error_text)]

@@ -13,13 +13,26 @@ from app.studies import config
 from cartopt_client.formats.numbers import parse_number
 from cartopt_core.problem import fields, parameters
 
+
+def _plain(given: Any, is_series: bool = False) -> Any:
+    """An object without R's lists of one, and with numbers for the texts in a series: R's gap is "NA"."""
+    given = unboxed(given)
+    if isinstance(given, dict):
+        return {key: _plain(value) for key, value in given.items()}
+    if isinstance(given, list):
+        return [_plain(entry, is_series=True) for entry in given]
+    with suppress(ValueError):
+        return parse_number(given) if is_series and isinstance(given, str) else given
+    return given
+
+
 _TYPES: dict[fields.JsonType, Any] = {
     "number": Finite,
     "bound": Value,
     "integer": Whole,
     "boolean": Flag,
     "string": Text,
-    "object": Annotated[Any, UNBOXED],
+    "object": Annotated[Any, BeforeValidator(_plain)],
     "number or string": Annotated[Any, UNBOXED, WithJsonSchema({"type": ["number", "string"]})],
 }
 

@@ -111,3 +111,16 @@ def test_the_plain_text_ask(sqlite_server, name):
     assert study.http.post(f"{study.path}/ask", data={"format": "text"}).status_code == 204
     study.tell(study.points(status="leased"))
     assert study.http.post(f"{study.path}/ask?format=text").status_code == 410
+
+
+def test_a_fit_as_r_writes_it_and_noise_in_a_form(one_api):
+    fit = {
+        "data": {"t": [0, 1, 2], "v": [1, "NA", 3]},
+        "sigma": {"v": [0.5]},
+        "along": ["t"],
+        "loss": ["worst"],
+    }
+    plain = {"data": {"t": [0, 1, 2], "v": [1, None, 3]}, "sigma": {"v": 0.5}, "along": "t", "loss": "worst"}
+    assert one_api.create(fit=fit)["config"]["fit"] == plain
+    changed = one_api.http.patch(one_api.path, data={"minimize": "v", "noise": "true", "max_evaluations": 50})
+    assert answer(changed)["config"]["noise"] is True
