@@ -83,7 +83,8 @@ def _of_front(connection: Connection, study: StoredStudy, front: list[int], then
             f"No design joined the front {lately}.",
         )
     count = f"{'At least ' if new == LATEST_OF_A_FRONT else ''}{new:,}"
-    return _improving(study.running, f"{count} of the front's designs came {lately}.")
+    headline = "The front grows" if study.running else "The front still grew"
+    return Answer("plain", headline, f"{count} of its designs came {lately}.")
 
 
 def _improving(running: bool, detail: str) -> Answer:

@@ -101,7 +101,7 @@ def test_the_page_says_what_the_study_has_taught(page, search, sqlite_server):
     expect(page.locator("#minima tbody th")).to_have_text([str(first), str(second)])
     see(page, "insights")
     expect(page.locator("#importance tr").first).to_have_text(f"a {100 * insights['importance']['a']:.0f}%")
-    expect(page.locator(".rule.bad").first).to_contain_text(insights["failures"][0]["text"], ignore_case=True)
+    expect(page.locator(".rule.bad").first).to_contain_text(insights["failures"][0]["text"])
     expect(page.locator("#on-bounds")).to_contain_text("a bound of a.")
 
 

@@ -3,7 +3,7 @@
 import { Chart, colour, lines, markers, plain, rules } from "./chart.js";
 import { element, offer } from "./elements.js";
 import { NO_RESULTS, reading } from "./results.js";
-import { extent, numberScale, variableScale } from "./scales.js";
+import { extent, numberScale, roundUp, variableScale } from "./scales.js";
 
 const MOST_ERROR_BARS = 150;
 const MARGIN = 68; // pixels to the left of both plots, so that they line up
@@ -101,7 +101,7 @@ function curveFigure(panel, view) {
 
 function residualFigure(panel, view) {
   const { at, residuals, sigma } = panel;
-  const largest = Math.max(...residuals.map(Math.abs)) || 1;
+  const largest = roundUp(Math.max(...residuals.map(Math.abs)) || 1);
   const x = view.hold("x", acrossScale(panel, panel.labels ? "" : plain(acrossOf(panel).name, 40)));
   const y = view.hold(
     "y",

@@ -17,6 +17,10 @@ export const extent = (numbers) =>
 const decade = (number) => Math.floor(Math.log10(Math.abs(number)) + 1e-9);
 const power = (exponent) => Number(`1e${exponent}`);
 
+/** To 1, 2 or 5 times a power of ten. */
+export const roundUp = (least) =>
+  [1, 2, 5, 10].map((factor) => factor * power(decade(least))).find((size) => size >= least);
+
 export function format(number, digits = 17) {
   const rounded =
     digits < 17 ? clamp(Number(number.toPrecision(Math.max(1, digits))), -LARGEST, LARGEST) : number;
@@ -44,7 +48,7 @@ function roundNumbers(low, high, { pixels, needed }, integer = false, label = fo
   const span = clamp(high - low, 1e-320, LARGEST);
   const widest = needed(label(Math.abs(low) > Math.abs(high) ? low : high, span / 10));
   const least = Math.max(span / Math.max(3, pixels / widest), integer ? 1 : 0);
-  const step = [1, 2, 5, 10].map((factor) => factor * power(decade(least))).find((size) => size >= least);
+  const step = roundUp(least);
   const first = Math.ceil(low / step);
   const numbers = Array.from(
     { length: Math.floor(span / step) + 1 },
