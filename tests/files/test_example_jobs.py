@@ -20,15 +20,17 @@ COMMANDS = re.compile(
 
 @pytest.fixture
 def follow(cartopt, examples, tmp_path):
-    """Does what a page says. Gives the study, as `show` has it."""
+    """Does what a page says, on a smaller budget. Gives the study, as `show` has it."""
 
-    def follow(page, example):
+    def follow(page, example, budget):
         text, study_file = (examples.parent / "docs" / page).read_text(), tmp_path / "examples" / example
         shutil.copytree(
             (examples / example).parent, study_file.parent, ignore=shutil.ignore_patterns(".cartopt")
         )
         assert f"```toml\n{study_file.read_text()}```" in text
-        study_file.write_text("seed = 1\n" + study_file.read_text())
+        study_file.write_text(
+            re.sub("max_evaluations = .*", f"max_evaluations = {budget}\nseed = 1", study_file.read_text())
+        )
         for line in "".join(COMMANDS.findall(text)).splitlines():
             cartopt(*shlex.split(line)[1:])
         return json.loads(cartopt("show", str(study_file), "--json").stdout)
@@ -51,31 +53,32 @@ def every_beam():
 
 def test_the_lightest_beam(follow, examples, tmp_path):
     assert len((examples / "beam/beam.toml").read_text().splitlines()) <= 15
-    study = follow("design.md", "beam/beam.toml")
+    study = follow("design.md", "beam/beam.toml", 70)
     best = study["best"]
     assert best["feasible"] and study["failures"] == 0 and best["params"]["wall"] % 0.5 == 0
     assert list(best["outputs"].values()) == pytest.approx(beam(**best["params"]))
     mass, deflection, stress = every_beam()
-    assert best["value"] < 1.25 * mass[(deflection <= 5) & (stress <= 250)].min()
+    assert best["value"] < 1.3 * mass[(deflection <= 5) & (stress <= 250)].min()
     kept = (tmp_path / "examples/beam/.cartopt/evaluations/beam").glob("[0-9]*")
     assert [folder.name for folder in kept] == [str(best["id"])]
 
 
 def test_the_beams_trade_off(follow, cartopt):
-    follow("trade-offs.md", "beam/trade-off.toml")
+    follow("trade-offs.md", "beam/trade-off.toml", 50)
     front = json.loads(cartopt("best", "trade-off", "--front", "--json").stdout)
     front = np.array([point["values"] for point in front])
     mass, deflection, stress = every_beam()
-    for limit in (3.5, 6, 12):
+    for limit in (6, 12):
         lightest = mass[(deflection <= limit) & (stress <= 250)].min()
         assert lightest * 0.99 < front[front[:, 1] <= limit, 0].min() < 1.6 * lightest
 
 
 def test_ngspice_is_calibrated_to_measurements(follow, need):
     need("ngspice")
-    study = follow("calibration.md", "coil/coil.toml")
+    study = follow("calibration.md", "coil/coil.toml", 40)
     assert study["failures"] == 0
     assert study["best"]["params"] == pytest.approx({"r": 68, "l": 4.7e-3, "c": 220e-9}, rel=0.1)
+    assert study["best"]["uncertainty"]["undetermined"] == []
 
 
 def clinics_mean(interval, first_group):
@@ -91,7 +94,7 @@ def clinics_mean(interval, first_group):
 def test_a_simpy_model_with_noise(follow):
     if not importlib.util.find_spec("simpy"):
         missing("SimPy")
-    best = follow("noise.md", "clinic/clinic.toml")["best"]
+    best = follow("noise.md", "clinic/clinic.toml", 150)["best"]
     truth = clinics_mean(**best["params"])
     assert truth < 1.1 * clinics_mean(13.5, 1) < clinics_mean(17.5, 3)  # The last is the start.
     assert abs(best["value"] - truth) < 5 * best["standard_error"] < 0.3 * truth

@@ -122,7 +122,8 @@ def test_names_that_differ_only_in_case_stay_apart(printed):
 
 
 def test_all_that_is_printed_is_kept_with_its_line(printed):
-    text = 'Starting solver\n1 2\nstep 7 error = 3\nlength [mm] = 4\n{"regime": "=slow", "ok": true}\nmass = nan\n'
+    text = "Starting solver\n1 2\nstep 7 error = 3\n"
+    text += 'length [mm] = 4\n{"regime": "=slow", "ok": true}\nmass = nan\n'
     outcome = printed(text, ["mass"])
     assert math.isnan(outcome.outputs.pop("mass"))
     assert outcome.outputs == {"length": 4, "regime": "=slow", "ok": "true"}
