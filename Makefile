@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run serve test lint benchmarks-setup
 
 run: .venv/run.installed
-	$(BIN)/cartopt run examples/discontinuous/study.toml --workers 4
+	$(BIN)/cartopt run examples/beam/beam.toml --workers 4
 	@echo
 	@echo "Next, tune a real circuit with ngspice: $(BIN)/cartopt run examples/filter/filter.toml --workers 4"
 
