@@ -12,7 +12,8 @@ from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
 from scipy import optimize
 
 from benchmarks.digits.problem import Array
-from benchmarks.fits.problems import LOSSES, RESULTS, functions
+from benchmarks.fits.curves import Function, curves
+from benchmarks.fits.problems import LOSSES, RESULTS, more_wild
 
 
 def with_bounds(residuals: Callable[[Array], Array], x: Array, loss: str) -> float:
@@ -45,20 +46,26 @@ def with_bounds(residuals: Callable[[Array], Array], x: Array, loss: str) -> flo
     return least
 
 
+def of_curve(curve: Function) -> float:
+    """From the true parameters."""
+    options = {"x_scale": curve.known, "bounds": (curve.low, curve.high), "xtol": 1e-14, "ftol": 1e-14, "gtol": None}
+    return float(2 * optimize.least_squares(curve.residuals, curve.known, "cs", **options).cost)
+
+
 def main() -> None:
     with (RESULTS / "minima.csv").open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["problem", *LOSSES])
-        for name, (_, residuals, start) in functions().items():
+        for name, (_, residuals, start, _, _, known) in more_wild().items():
             solved = optimize.least_squares(residuals, start, xtol=1e-14, ftol=1e-14, gtol=1e-14)
             published = MORE_WILD_PROBLEMS[name]
-            starts = [start, solved.x]
-            starts += [] if published["solution_x"] is None else [np.array(published["solution_x"], float)]
+            starts = [start, solved.x, *([] if known is None else [known])]
             squares = 2 * solved.cost
             if published["solution_criterion"] < squares * (1 - 1e-5):
                 squares = published["solution_criterion"]
             others = [min(with_bounds(residuals, x, loss) for x in starts) for loss in ("absolute", "worst")]
             writer.writerow([name, *(f"{value:.12g}" for value in (squares, *others))])
+        writer.writerows([name, f"{of_curve(curve):.12g}", "", ""] for name, curve in curves().items())
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""The fit method, through the public `Optimizer` alone. It gets the start, and no radius."""
+"""The fit method, through the public `Optimizer` alone. It gets the start and any bounds, but no radius."""
 
 import contextlib
 import math
 
+from benchmarks.digits.ours import parameters
 from benchmarks.digits.run import Finished
 from benchmarks.fits.problems import FitRun
 from benchmarks.fits.stored import DIGITS
@@ -12,7 +13,8 @@ from cartopt_core import Optimizer
 def solve(run: FitRun, workers: int = 1) -> float:
     """Like the peers it is resumed when it stops. Returns the rounds that it took to three digits."""
     fit = {"data": {"residuals": 0}, "loss": run.fit.loss}
-    search, ends = Optimizer(run.fit.start, fit=fit, batch_size=workers, seed=run.seed), [0]
+    given = {"parameters": parameters(run.fit)} if math.isfinite(run.fit.low[0]) else {"x0": run.fit.start}
+    search, ends = Optimizer(**given, fit=fit, batch_size=workers, seed=run.seed), [0]
     with contextlib.suppress(Finished):
         while True:
             if search.stop_reason:

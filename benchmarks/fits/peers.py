@@ -1,6 +1,7 @@
 """The other solvers, one point at a time. Each starts again from its best point when it stops.
 
-DFO-LS has its defaults, in the problem's own units. The others work in units of the start's sizes, on the
+DFO-LS has its defaults, in the problem's own units or in those of the bounds.
+ The others work in units of the start's sizes, on the
 value divided by the start's. A solver that cannot be told of a crash gets a poor result in its place.
 """
 
@@ -35,17 +36,21 @@ def restarts(run: FitRun) -> Iterator[float]:
 
 
 def with_dfols(run: FitRun, change: Callable[[Array], Array], hides_crashes: bool) -> None:
+    low, high = run.fit.low, run.fit.high
+
     def residuals(x: Array) -> Array:
-        found = run.residuals(x)
+        found = run.residuals(x.clip(low, high))
         if found is None:
             return run.fit.residuals(run.best_x) * (math.sqrt(POOR) if hides_crashes else math.nan)
         return change(found)
 
     np.random.seed(run.seed)  # noqa: NPY002
     for factor in restarts(run):
-        step = factor * 0.1 * max(np.abs(run.best_x).max(), 1)
+        options: dict[str, Any] = {"rhobeg": factor * 0.1 * max(np.abs(run.best_x).max(), 1)}
+        if np.isfinite(low).all():
+            options = {"rhobeg": factor * 0.1, "bounds": (low, high), "scaling_within_bounds": True}
         try:
-            dfols.solve(residuals, run.best_x.copy(), rhobeg=step, rhoend=LAST_STEP, do_logging=False)
+            dfols.solve(residuals, run.best_x.copy(), rhoend=LAST_STEP, do_logging=False, **options)
         except (np.linalg.LinAlgError, ValueError):
             continue
 

@@ -1,6 +1,6 @@
-"""The 53 problems of Moré and Wild (2009), from `optimagic`, under each loss and with crashes.
+"""The 53 problems of Moré and Wild (2009) from `optimagic`, under each loss and with crashes, and our curves.
 
-Problems that share a function are in the same half. A problem has no bounds, and its start is its typical point.
+Problems that share a function are in the same half. A problem's start is its typical point.
 """
 
 import csv
@@ -15,6 +15,7 @@ import numpy as np
 
 from benchmarks.digits.problem import Array, Problem, deal
 from benchmarks.digits.run import Run
+from benchmarks.fits.curves import Function, curves
 
 RESULTS = Path(__file__).parent / "results"
 BUDGET_PER_VARIABLE = 30
@@ -27,6 +28,7 @@ LOSSES: dict[str, Callable[[Array], float]] = {
 # Each suite's loss, and the share of its runs that crash.
 SUITES = {
     "squares": ("squares", 0.0),
+    "curves": ("squares", 0.0),
     "crashes": ("squares", 0.1),
     "absolute": ("absolute", 0.0),
     "worst": ("worst", 0.0),
@@ -57,31 +59,31 @@ class FitRun(Run):
 
 
 @cache
-def functions() -> dict[str, tuple[str, Callable[[Array], Array], Array]]:
-    """By the problem's name: its half, its residuals and its start."""
+def more_wild() -> dict[str, Function]:
     from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
 
     places: dict[str, int] = {}
     found = {}
     for name, entry in MORE_WILD_PROBLEMS.items():
         if len(start := np.array(entry["start_x"], float)) <= MOST_VARIABLES:
-            function = entry["fun"]
+            function, unbounded = entry["fun"], np.full(len(start), np.inf)
             while hasattr(function, "__wrapped__") or hasattr(function, "func"):
                 function = getattr(function, "func", None) or function.__wrapped__
-            found[name] = deal(places.setdefault(function.__name__, len(places))), entry["fun"], start
+            half = deal(places.setdefault(function.__name__, len(places)))
+            known = None if entry["solution_x"] is None else np.array(entry["solution_x"], float)
+            found[name] = Function(half, entry["fun"], start, -unbounded, unbounded, known)
     return found
 
 
 def problems(suite: str) -> list[FitProblem]:
     loss, crash_share = SUITES[suite]
-    minima = {
-        row["problem"]: row for row in csv.DictReader((RESULTS / "minima.csv").read_text().splitlines())
-    }
-    return [_problem(name, loss, crash_share, float(minima[name][loss])) for name in functions()]
+    rows = csv.DictReader((RESULTS / "minima.csv").read_text().splitlines())
+    minima, functions = {row["problem"]: row[loss] for row in rows}, curves() if suite == "curves" else more_wild()
+    return [_problem(name, each, loss, crash_share, float(minima[name])) for name, each in functions.items()]
 
 
-def _problem(name: str, loss: str, crash_share: float, minimum: float) -> FitProblem:
-    half, function, start = functions()[name]
+def _problem(name: str, given: Function, loss: str, crash_share: float, minimum: float) -> FitProblem:
+    half, function, start, low, high, _ = given
 
     def residuals(x: Array) -> Array:
         """Chance depends on the point alone, so that every solver meets the same function."""
@@ -94,5 +96,4 @@ def _problem(name: str, loss: str, crash_share: float, minimum: float) -> FitPro
         with np.errstate(all="ignore"):
             return LOSSES[loss](residuals(x))
 
-    unbounded = np.full(len(start), np.inf)
-    return FitProblem(name, half, f, minimum, -unbounded, unbounded, start, residuals=residuals, loss=loss)
+    return FitProblem(name, half, f, minimum, low, high, start, residuals=residuals, loss=loss)
