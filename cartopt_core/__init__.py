@@ -1,7 +1,8 @@
 """The mathematics of CARTopt: derivative-free search for nonsmooth, discontinuous or failing objectives."""
 
+from cartopt_core.library.least_squares import least_squares
 from cartopt_core.library.optimizer import Optimizer
 from cartopt_core.library.scipy_method import minimize
 from cartopt_core.problem.fields import SettingsError
 
-__all__ = ["Optimizer", "SettingsError", "minimize"]
+__all__ = ["Optimizer", "SettingsError", "least_squares", "minimize"]

@@ -55,9 +55,7 @@ def show_rounds(chosen: list[FitProblem], each: bool) -> None:
                 line(f"  {problem.name}"[:47], rows[-1])
     rounds = np.array(rows)
     ratios = rounds[:, 0] / rounds[:, 1]
-    print(
-        f"\nrounds to three digits, on {len(rows)} problems: ours with {WORKERS} workers, DFO-LS, and the ratio"
-    )
+    print(f"\nrounds to three digits, {len(rows)} problems: ours with {WORKERS} workers, DFO-LS, the ratio")
     line("in all", [*rounds.sum(axis=0), rounds[:, 0].sum() / rounds[:, 1].sum()])
     line("median", [*np.median(rounds, axis=0), np.median(ratios)])
     line("geometric mean", list(np.exp(np.log(np.c_[rounds, ratios]).mean(axis=0))))

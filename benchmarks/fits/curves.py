@@ -1,7 +1,7 @@
 """Curves as engineers fit them: bounds, parameters of unlike sizes, and measurements with errors.
 
-Each model has two problems. Their starts are off by a factor of up to 1.5 and up to 3, and the bounds lie a factor
-of up to 10 from the true values. The measurements' errors are 2% of the curve's spread.
+Each model has two problems, with starts off by a factor of up to 1.5 and up to 3, and the bounds lie a
+factor of up to 10 from the true values. The measurements' errors are 2% of the curve's spread.
 """
 
 from collections.abc import Callable
@@ -39,10 +39,18 @@ def impedance(p: Array, decades: Array) -> Array:
 
 # By name: the curve of the parameters p at t, the true parameters, and the range of t.
 MODELS: dict[str, tuple[Callable[[Array, Array], Array], tuple[float, ...], tuple[float, float]]] = {
-    "two decays": (lambda p, t: p[0] * np.exp(-p[1] * t) + p[2] * np.exp(-p[3] * t), (80, 0.3, 20, 0.02), (0, 100)),
+    "two decays": (
+        lambda p, t: p[0] * np.exp(-p[1] * t) + p[2] * np.exp(-p[3] * t),
+        (80, 0.3, 20, 0.02),
+        (0, 100),
+    ),
     "saturation": (lambda p, t: p[0] * (1 - np.exp(-p[1] * t)), (240, 2e-3), (50, 900)),
     "dose response": (lambda p, t: p[0] + p[1] / (1 + (p[2] / 10**t) ** p[3]), (5, 90, 3e-7, 1.4), (-9, -4)),
-    "ringing": (lambda p, t: p[0] * np.exp(-p[1] * t) * np.cos(p[2] * t + p[3]), (3, 400, 1500, 0.5), (0, 6e-3)),
+    "ringing": (
+        lambda p, t: p[0] * np.exp(-p[1] * t) * np.cos(p[2] * t + p[3]),
+        (3, 400, 1500, 0.5),
+        (0, 6e-3),
+    ),
     "two peaks": (lambda p, t: peak(t, *p[:3]) + peak(t, *p[3:6]) + p[6], (9, 2, 1.2, 5, 6, 2, 1), (0, 12)),
     "epidemic": (epidemic, (0.45, 0.12, 2e-3), (0, 60)),
     "impedance": (impedance, (12, 150, 2e-6, 900, 1e-4), (-0.5, 5.5)),

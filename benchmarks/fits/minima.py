@@ -1,7 +1,8 @@
 """Writes results/minima.csv: each problem's least value under each loss, as solvers with derivatives find it.
 
 Least squares is solved from the start by SciPy's `least_squares`, and is the published minimum if that is
-lower. SLSQP solves the other two, with a variable for each bound on a residual, from the start and from there.
+lower. SLSQP solves the other two, with a variable for each bound on a residual, from the start and from the
+least-squares solutions.
 """
 
 import csv
@@ -48,7 +49,13 @@ def with_bounds(residuals: Callable[[Array], Array], x: Array, loss: str) -> flo
 
 def of_curve(curve: Function) -> float:
     """From the true parameters."""
-    options = {"x_scale": curve.known, "bounds": (curve.low, curve.high), "xtol": 1e-14, "ftol": 1e-14, "gtol": None}
+    options = {
+        "x_scale": curve.known,
+        "bounds": (curve.low, curve.high),
+        "xtol": 1e-14,
+        "ftol": 1e-14,
+        "gtol": None,
+    }
     return float(2 * optimize.least_squares(curve.residuals, curve.known, "cs", **options).cost)
 
 

@@ -44,7 +44,7 @@ def with_dfols(run: FitRun, change: Callable[[Array], Array], hides_crashes: boo
             return run.fit.residuals(run.best_x) * (math.sqrt(POOR) if hides_crashes else math.nan)
         return change(found)
 
-    np.random.seed(run.seed)  # noqa: NPY002
+    np.random.seed(run.seed)
     for factor in restarts(run):
         options: dict[str, Any] = {"rhobeg": factor * 0.1 * max(np.abs(run.best_x).max(), 1)}
         if np.isfinite(low).all():

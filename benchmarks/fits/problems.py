@@ -78,7 +78,10 @@ def more_wild() -> dict[str, Function]:
 def problems(suite: str) -> list[FitProblem]:
     loss, crash_share = SUITES[suite]
     rows = csv.DictReader((RESULTS / "minima.csv").read_text().splitlines())
-    minima, functions = {row["problem"]: row[loss] for row in rows}, curves() if suite == "curves" else more_wild()
+    minima, functions = (
+        {row["problem"]: row[loss] for row in rows},
+        curves() if suite == "curves" else more_wild(),
+    )
     return [_problem(name, each, loss, crash_share, float(minima[name])) for name, each in functions.items()]
 
 

@@ -88,7 +88,7 @@ def minimize(
             continue
         path.append(best)
         excesses = {key(best): excesses[key(best)] if key(best) in excesses else ordinary.excesses_at(best)}
-        if callback and _asks_to_stop(callback, result_so_far()):
+        if callback and asks_to_stop(callback, result_so_far()):
             interruption = "The callback raised StopIteration."
 
     reason = optimizer.stop_reason or "stopped"
@@ -116,7 +116,7 @@ def _checked(settings: dict[str, Any], known: Sequence[KnownRequirement]) -> Set
         raise SettingsError(str(error).replace("require:", "constraints:", 1)) from None
 
 
-def _asks_to_stop(callback: Callable[..., Any], result: "OptimizeResult[Any]") -> bool:
+def asks_to_stop(callback: Callable[..., Any], result: "OptimizeResult[Any]") -> bool:
     """Call back in SciPy's two ways: with the result if the parameter is so named, else with the point."""
     wants_result = _parameter_names(callback) == {"intermediate_result"}
     try:

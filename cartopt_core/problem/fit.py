@@ -23,6 +23,7 @@ def _series_by_name(number: FieldType) -> FieldType:
     def check(where: str, given: Any) -> dict[str, Series]:
         if isinstance(given, str):
             raise SettingsError(f"{where}: must map names to numbers. Only a study file may name a CSV here")
+        given = dict(given.items()) if hasattr(given, "columns") else given  # a data frame
         if not isinstance(given, Mapping) or not 1 <= len(given) <= MOST_NAMES:
             raise SettingsError(f"{where}: must map 1 to {MOST_NAMES:,} output names to series of numbers")
         found = {_name(where, name): _series(f"{where}.{name}", each, number) for name, each in given.items()}
@@ -44,13 +45,18 @@ def _name(where: str, name: Any) -> str:
 
 
 def _series(where: str, given: Any, number: FieldType) -> Series:
+    given = given.tolist() if np.ma.isMaskedArray(given) else given  # with None for a masked entry
     given = np.asarray(given) if hasattr(given, "__array__") else given
     found = fields.entries(where, given, 1, MOST_NUMBERS)
     if len(found) == 1:
         return float(number.check(where, found[0]))
-    return tuple(
-        None if x is None or x != x else number.check(f"{where}[{i}]", x) for i, x in enumerate(found)
-    )
+    return tuple(None if _is_gap(x) else number.check(f"{where}[{i}]", x) for i, x in enumerate(found))
+
+
+def _is_gap(entry: Any) -> bool:
+    """None, NaN, or pandas' NA."""
+    is_nan = isinstance(entry, float | np.floating) and entry != entry
+    return entry is None or bool(is_nan) or type(entry).__name__ == "NAType"
 
 
 def _along(where: str, given: Any) -> str | dict[str, str]:

@@ -13,7 +13,7 @@ from tests.core.driving import box, kink
 
 
 def test_the_public_names():
-    assert cartopt_core.__all__ == ["Optimizer", "SettingsError", "minimize"]
+    assert cartopt_core.__all__ == ["Optimizer", "SettingsError", "least_squares", "minimize"]
     assert {name for name in dir(Optimizer([0])) if not name.startswith("_")} == {
         *("ask", "tell", "draw", "observe", "resume", "to_state", "from_state", "names", "seed"),
         *(

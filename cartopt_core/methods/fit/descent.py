@@ -130,7 +130,7 @@ class Descent:
             if _largest_deviation(coming, axes) > bearable and (batch := self._filled(model, axes, [])):
                 return batch
 
-        step = best_step(model, goal, movable, 1 if self.has_stepped else tuning.FIRST_GROWTH)
+        step = best_step(model, goal, movable, 1 if self.has_stepped else tuning.FIRST_STEP)
         expected = gain(model.rank, step.rank)
         is_inside = step.length < 0.9 * self.radius
         if is_inside and not is_poor and 3 * expected < gain(model.rank, rival) and not self.failures:
@@ -153,13 +153,13 @@ class Descent:
     def _steps(self, model: Model, goal: Elements, first: Step) -> list[Step]:
         """Of several lengths, as far as the batch has room. None repeats a known point."""
         context, steps = model.context, list[Step]()
-        workers = context.count + len(context.pending)
-        for reach in tuning.REACHES[: 1 + workers // tuning.POINTS_A_STEP]:
-            if len(steps) == context.count or (reach > 1 and first.length < 0.9 * self.radius):
-                continue
-            reach *= min(1, first.length / self.radius)
-            is_first = reach == min(1, first.length / self.radius)
-            step = first if is_first else best_step(model, goal, self.movable(context), reach)
+        is_cut_short = first.length >= 0.9 * self.radius and not self.failures
+        reaches = [1.0, *(reach for reach in tuning.REACHES if reach < 1 or is_cut_short)]
+        for reach in reaches[: max(1, (context.count + len(context.pending)) // tuning.POINTS_A_STEP)]:
+            if len(steps) == context.count:
+                break
+            radii = reach * first.length / self.radius
+            step = first if reach == 1 else best_step(model, goal, self.movable(context), radii)
             offset = model.offsets(step.point[None])
             planned = np.vstack([self.steps, *(each.point for each in steps)])
             known = np.vstack([self.failed, model.points, context.pending])
@@ -174,7 +174,7 @@ class Descent:
         """The steps, and geometry points for the rest of the batch."""
         context = model.context
         points = np.array([step.point for step in steps]).reshape(len(steps), len(axes))
-        length = tuning.GEOMETRY if self.has_stepped else tuning.FIRST_GEOMETRY
+        length = tuning.GEOMETRY if self.has_stepped else 1
         more = geometry_points(
             model,
             axes,

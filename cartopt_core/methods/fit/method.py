@@ -17,9 +17,9 @@ from cartopt_core.methods.fit.run import ModelRun
 from cartopt_core.methods.fit.uncertainty import continuous, uncertainty, unknown
 from cartopt_core.methods.packing import Plain, pack, unpack
 from cartopt_core.methods.partition_record import Record
-from cartopt_core.methods.protocol import Batch, Context, Ending, Learner, Method
+from cartopt_core.methods.protocol import Batch, Context, Ending, Method, is_learner
 from cartopt_core.methods.result_table import ResultTable
-from cartopt_core.problem.points import Array
+from cartopt_core.problem.points import Array, key
 from cartopt_core.problem.settings import Settings
 from cartopt_core.study.findings import Findings, Uncertainty
 from cartopt_core.study.results import Kind, Result, rank
@@ -27,6 +27,7 @@ from cartopt_core.study.results import Kind, Result, rank
 MUCH = 0.3  # a gain of the fallback, as a share of the value
 FALLBACK_RADIUS = 0.3  # scales
 MOST_MISFITS = 3  # results whose series have other lengths, beyond the number whose lengths agree
+MOST_REPEATED = 8  # points
 NOISY_SHARE = 0.3  # of the budget, for the models under `noise`
 
 
@@ -35,6 +36,7 @@ class FitMethod:
         self._settings, self._fallback, self._goal = settings, fallback, Elements(settings)
         self._archive = Archive.empty()
         self._misfits = 0
+        self._repeated: list[int] = []  # ids, under `noise`
         self._lengths = np.ones(len(settings.search_space.free))  # the scales, in the study's coordinates
         self._run = ModelRun(settings, self._goal, self._lengths)
         self._best = ResultTable.of([], settings)  # of this run
@@ -43,9 +45,10 @@ class FitMethod:
         self._ending: Ending | None = None  # the fallback's, while the check for the standard errors goes on
 
     def take_in(self, results: Sequence[Result]) -> None:
-        if isinstance(self._fallback, Learner):
+        if is_learner(self._fallback):
             self._fallback.take_in(results)
         self._trim()
+        results = self._without_repeats(results) if self._settings.noise else results
         ranks, rows = [rank(result, self._settings.direction) for result in results], []
         for row in sorted(range(len(results)), key=ranks.__getitem__):
             if results[row].outputs and ranks[row][0] < np.inf:
@@ -57,13 +60,29 @@ class FitMethod:
         if rows:
             self._archive += Archive(*map(np.array, zip(*(columns for _, columns in rows), strict=True)))
 
+    def _without_repeats(self, results: Sequence[Result]) -> list[Result]:
+        """The first run of a repeated point is kept for long, because that point may be the answer."""
+        firsts, new = (
+            dict(zip(map(key, self._archive.positions), self._archive.ids.tolist(), strict=True)),
+            [],
+        )
+        for result in (result for result in results if result.outputs):
+            if (first := firsts.setdefault(key(result.x), result.id)) == result.id:
+                new.append(result)
+            else:
+                self._repeated = [*(id for id in self._repeated if id != first), first][-MOST_REPEATED:]
+        return new
+
     def _trim(self) -> None:
         held = self._archive
         if len(held) and len(held) > (capacity := held.capacity(len(self._lengths))):
             points = self._settings.search_space.to_search(held.positions) / self._lengths
             row = None if self._falls_back else held.row_of(self._run.descent.centre)
             distances = np.linalg.norm(points - points[held.best if row is None else row], axis=1)
-            self._archive = held.trimmed(distances, [*self._run.needed, *self._best.ids.tolist()], capacity)
+            if self._settings.noise and self._falls_back:  # near points tell little about slopes
+                distances = np.abs(np.log(distances / tuning.FIRST_RADIUS))
+            needed = [*self._run.needed, *self._best.ids.tolist(), *self._repeated]
+            self._archive = held.trimmed(distances, needed, capacity)
 
     def begin(self, context: Context, known: ResultTable) -> Batch:
         self._best, self._ending = known[:0], None
@@ -87,7 +106,9 @@ class FitMethod:
         widths = np.maximum(tuning.FIRST_RADIUS * self._run.descent.scales, context.steps)
         widths = np.where(context.start + widths > context.upper, -widths, widths)
         moves = np.diag(widths)[context.ordered]
-        return np.vstack([context.start + moves, context.start - moves, self.draw(context, count)])[:count]
+        return np.vstack([context.start + moves, context.start - moves, self._in_ball(context, count)])[
+            :count
+        ]
 
     def advance(self, context: Context, results: ResultTable) -> Batch | Ending:
         self._note_best(results)
@@ -116,12 +137,17 @@ class FitMethod:
         self._lengths = scales * context.space.scale / self._settings.search_space.scale
         if isinstance(outcome, Batch):
             return outcome
-        self._left_at = self._merit
-        if outcome != "failed" and self._best.ids[0] in self._archive.ids:
+        self._left_at, centre = self._merit, self._archive.row_of(self._run.descent.centre)
+        if (
+            outcome != "failed"
+            and centre is not None
+            and self._archive.rank(centre)[1] == self._best.values[0]
+        ):
             return "verified" if outcome == "verified" else "converged"
         self._falls_back = self._has_fallen_back = True
         radius = min(context.radius, FALLBACK_RADIUS * float(np.median(scales)))
-        return self._fallback.begin(context._replace(start=self._best.points[0], radius=radius), self._best)
+        anew = context._replace(restart=0, start=self._best.points[0], radius=radius)
+        return self._fallback.begin(anew, self._best)
 
     def _last_check(self, context: Context, ending: Ending) -> Batch | Ending:
         """The standard errors need the slopes at the point where the fallback has ended."""
@@ -152,9 +178,10 @@ class FitMethod:
             return False
         return abs(self._merit - self._left_at) > MUCH * abs(self._left_at)
 
-    def draw(self, context: Context, count: int) -> Array:
-        if self._falls_back:
-            return self._fallback.draw(context, count)
+    def draw(self, context: Context, count: int) -> Array | Batch:
+        return self._fallback.draw(context, count) if self._falls_back else self._in_ball(context, count)
+
+    def _in_ball(self, context: Context, count: int) -> Array:
         descent = self._run.descent
         row = self._archive.row_of(descent.centre)
         centre = context.start if row is None else context.space.to_search(self._archive.positions[[row]])[0]
@@ -168,7 +195,7 @@ class FitMethod:
     # What others see and store
 
     def findings(self, context: Context) -> Findings:
-        found = self._fallback.findings(context) if isinstance(self._fallback, Learner) else Findings()
+        found = self._fallback.findings(context) if is_learner(self._fallback) else Findings()
         if not self._has_uncertainty or not len(self._archive):
             return found
         best = found.estimate.id if found.estimate else int(self._archive.ids[self._archive.best])
@@ -199,11 +226,12 @@ class FitMethod:
         return self._fallback.record() if self._falls_back else None
 
     def snapshot(self) -> Plain:
-        has_state = self._has_fallen_back or isinstance(self._fallback, Learner)
+        has_state = self._has_fallen_back or is_learner(self._fallback)
         return {
             "archive": archive.LAYOUT.pack(self._archive),
             "parts": list(self._goal.lengths),
             "misfits": self._misfits,
+            "repeated": list(self._repeated),
             "lengths": pack(self._lengths),
             "run": self._run.snapshot(),
             "best": self._best.snapshot(),
@@ -217,7 +245,7 @@ class FitMethod:
     def restore(self, snapshot: Plain) -> None:
         self._archive = archive.LAYOUT.unpack(snapshot["archive"])
         self._goal.lengths, self._misfits = list(snapshot["parts"]), snapshot["misfits"]
-        self._lengths = unpack(snapshot["lengths"])
+        self._lengths, self._repeated = unpack(snapshot["lengths"]), list(snapshot.get("repeated", ()))
         self._run.restore(snapshot["run"])
         self._best = ResultTable.from_snapshot(snapshot["best"])
         self._left_at, self._ending = snapshot["left_at"], snapshot["ending"]

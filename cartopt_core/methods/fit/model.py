@@ -12,6 +12,7 @@ from cartopt_core.methods.protocol import Context
 from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
 
+OUTLIER = 1e3  # times the slope towards most other points
 DIFFERENCE = 1e-6  # of a scale, for the slopes of known equalities
 
 
@@ -30,6 +31,7 @@ class Model:
         distances = np.sqrt((offsets * offsets).sum(axis=1))
         usable = ~offsets[:, ~context.ordered].any(axis=1) & (distances < 1e20)
         usable[row] = False
+        usable &= ~_are_outliers(archive.elements - self.elements, np.where(usable, distances, 0))
         order = distances.argsort(kind="stable")
         self.others = order[usable[order]]  # the rows with the same choices, the nearest first
         self.rows = self.others[: archive.capacity(len(scales))]
@@ -82,3 +84,10 @@ class Model:
         excesses = np.hstack([each.excesses(self._settings.space.coordinates(X)) for each in equalities])
         normals = (excesses[1:] - excesses[0]).T / self.offsets(space.to_search(X[1:])).diagonal()
         return np.nan_to_num(normals / np.linalg.norm(normals, axis=1, keepdims=True))
+
+
+def _are_outliers(changes: Array, distances: Array) -> NDArray[np.bool_]:
+    """A run that blew up, or that gave a huge number in place of a crash, would spoil the whole model."""
+    slopes = np.where(distances > 0, np.sqrt(np.einsum("ij,ij->i", changes, changes)) / distances, 0)
+    others = np.sort(slopes[slopes > 0])
+    return slopes > (OUTLIER * others[3 * len(others) // 4 - 1] if len(others) > 3 else np.inf)

@@ -15,7 +15,6 @@ of the slope. None of this depends on the values, so one calculation serves all 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from cartopt_core.methods.fit import tuning
 from cartopt_core.problem.points import Array
 
 ROUNDING = 1e-13  # the least noise, as a share of an element's change over one scale
@@ -33,7 +32,7 @@ class Regression:
         count, n = offsets.shape
         products = offsets @ offsets.T
         squares = products.diagonal()
-        rest = squares**2 * (LEAST_REST + tuning.REST * unit**2 * squares)
+        rest = squares**2 * (LEAST_REST + unit**2 * squares)
         self._noise = (max(noise, ROUNDING) / unit**2) ** 2
         self._covariance = products**2 + np.diag(rest + self._noise) + self._noise  # the centre is noisy too
         sizes = np.sqrt(self._covariance.diagonal())

@@ -17,18 +17,18 @@ SMALLEST = 1e-13  # of the start radius: a smaller size counts as zero
 
 def first_scales(context: Context, x: Array) -> Array:
     least, most = _limits(context, x)
-    return np.where(least > 2 * SMALLEST * most, np.maximum(least, tuning.FIRST_FLOOR * most), most)
+    return np.where(least > 2 * SMALLEST * most, least, most)
 
 
 def next_scales(context: Context, x: Array, scales: Array, effects: Array) -> Array:
-    """`effects` are the sizes of the elements' slopes along each search coordinate."""
+    """`effects` are the sizes of the elements' slopes along each search coordinate. It moves halfway."""
     least, most = _limits(context, x)
     if not np.isfinite(effects).all() or not effects.any():
         return scales
     widest = np.sort((effects * first_scales(context, context.space.x0))[effects > 0])
-    common = max((effects * least).max(), widest[int(tuning.COMMON * (len(widest) - 1))])
+    common = max((effects * least).max(), widest[(len(widest) - 1) // 2])
     wanted = np.clip(common / effects, least, most)
-    return np.asarray(scales * (wanted / scales) ** tuning.RESCALING)
+    return np.asarray(np.sqrt(scales * wanted))
 
 
 def _limits(context: Context, x: Array) -> tuple[Array, Array]:

@@ -109,13 +109,13 @@ def _round(
 
     penalties = _penalties(model, limits, known, offset, chain, size)
     terms += [Terms(values, slopes @ chain) for values, slopes in penalties]
-    hessian += tuning.CURVED * curved
+    hessian += curved
     if not all(
         np.isfinite(part).all() for part in (size, hessian, *(part for each in terms for part in each))
     ):
         return y, None
     curvatures, directions = np.linalg.eigh(hessian / size)
-    hessian = (directions * np.maximum(curvatures, -tuning.FLIP * curvatures)) @ directions.T
+    hessian = (directions * np.maximum(curvatures, 0)) @ directions.T
     terms = [Terms((values - slopes @ y) / size, slopes / size) for values, slopes in terms]
     bounds = _bounds(model, axes, origin)
     y, multipliers = subproblem.solve(gradient / size - hessian @ y, hessian, terms + bounds)
@@ -130,7 +130,7 @@ def _penalties(
     if not limits and not len(known.value):
         return []
     regression, count = model.regression, len(chain)
-    deviation = tuning.MARGIN * regression.deviation(offset)
+    deviation = regression.deviation(offset)
     parts = [*(limit.branches() for limit in limits), *zip(known.value, known.slope, strict=True)]
     rows = [(np.reshape(values, -1), slopes.reshape(-1, count)) for values, slopes in parts]
     steepness = np.array([np.linalg.norm(slopes @ chain, axis=1).max() for _, slopes in rows])

@@ -1,28 +1,21 @@
-"""The method's constants that were chosen by experiment. Lengths are in scales (see `scales.py`)."""
+"""The method's constants that were chosen by experiment. Lengths are in scales: see `scales.py`."""
 
-FIRST_RADIUS = 0.1
+FIRST_RADIUS = 0.05  # the distance of the first points from the start
+FIRST_STEP = 5.0  # radii
 MOST_RADIUS = 4.0
 WHOLE_RADIUS = 0.05  # down to this radius, a whole number can always take a step
-FIRST_FLOOR = 0.0
-COMMON = 0.5
-RESCALING = 0.5
 
-REST = 1.0
-ROUNDS = 3
-CURVED = 1.0
-FLIP = 0.0
-MARGIN = 1.0
+GOOD, BAD = 0.7, 0.1  # shares of a step's predicted gain that came true
+GROWTH = 2.5  # the radius after a good step, in that step's lengths
+SHRINK = 0.5  # likewise after a bad step
+POOR_SHRINK = 0.7  # a bad step of a poor model leaves at least this share of the radius,
+KEEP = 0.5  # and a short step that gains leaves this share
 
-GOOD, BAD = 0.7, 0.1  # shares of the predicted gain
-GROWTH = 2.5
-SHRINK = 0.5
-POOR_SHRINK = 0.7
-KEEP = 0.5
-POOR = 3.0
-GEOMETRY = 0.5
-FIRST_GEOMETRY = 1.0
-FIRST_GROWTH = 1.0
-REACHES = (1.0, 3.0, 0.3, 8.0)
-POINTS_A_STEP = 3
-AHEAD = 0.3
-DOUBT = 2
+POOR = 3.0  # the error of a poor model's slopes, as a multiple of that of differences over one radius
+GEOMETRY = 0.5  # radii from the centre to a geometry point
+AHEAD = 0.2  # likewise from a step's end, in that step's lengths
+REACHES = (3.0, 9.0, 0.3)  # the lengths of a batch's further steps, as multiples of the first
+POINTS_A_STEP = 2  # of a batch
+
+ROUNDS = 3  # of sequential quadratic programming for one step
+DOUBT = 2  # bad steps in a row, beyond which the model allows for noise

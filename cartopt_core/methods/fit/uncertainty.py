@@ -3,6 +3,8 @@
 The Jacobian J comes from the regression, whose noise is chosen by maximum likelihood. The regression also
 gives the covariance E of J's error, summed over the residuals. If c is a column of (JᵀJ)⁻¹, that parameter's
 standard error is wrong by at most about √(cᵀE c) / |J c|. A figure is given only if that is small.
+Under `noise` that bound is far too large. Only the share of the misfit along J c counts in full, and the rest
+by its square.
 
 A direction v with |J v| no larger than its own error √(vᵀE v) has no effect. Each parameter with a share in
 such a direction is undetermined. The others' figures come from the remaining directions.
@@ -44,7 +46,7 @@ def uncertainty(settings: Settings, model: Model, residuals: slice, is_checked: 
     axes = model.directions(continuous(model))
     if (linear := _linearized(settings, model, residuals, axes)) is None:
         return unknown(settings)
-    at_centre, jacobian, error = linear
+    at_centre, jacobian, error, misfit = linear
     triangle = np.vstack([np.linalg.qr(jacobian, mode="r"), np.zeros((axes.shape[1],) * 2)])
     _, effects, directions = np.linalg.svd(triangle, full_matrices=False)
     errors = np.sqrt(np.abs(((directions @ error) * directions).sum(axis=1))) + 1e-12 * effects[0]
@@ -60,6 +62,9 @@ def uncertainty(settings: Settings, model: Model, residuals: slice, is_checked: 
         is_free[shares.argmax(axis=0)] = True
     columns = root / effects[~is_null] @ directions[~is_null]
     doubts = np.sqrt(np.abs(((columns @ error) * columns).sum(axis=1)))
+    if settings.noise:
+        along = np.linalg.norm(columns @ jacobian.T @ misfit, axis=1) / (spreads * np.linalg.norm(misfit))
+        doubts = doubts * np.minimum(1, SIGNIFICANT * along + doubts / (2 * spreads))
     is_known = ~is_free & (spreads > 0) & (doubts <= ACCURACY * spreads)
 
     freedom = len(at_centre) - int((~is_null).sum())
@@ -77,7 +82,7 @@ def uncertainty(settings: Settings, model: Model, residuals: slice, is_checked: 
 
 
 def _linearized(settings: Settings, model: Model, residuals: slice, axes: Array) -> tuple[Array, ...] | None:
-    """The residuals without noise, J and E, along the axes. None if too few points are near."""
+    """The residuals without noise, J and E along the axes, and the misfit. None if too few are near."""
     offsets = model.offsets(model.points[model.others])
     distances = np.linalg.norm(offsets, axis=1)
     if not axes.size or (settings.noise | (distances < NEAR)).sum() < axes.shape[1] + 2:
@@ -87,7 +92,8 @@ def _linearized(settings: Settings, model: Model, residuals: slice, axes: Array)
     error = (regression.curvatures(changes) ** 2).sum() * axes.T @ regression.slope_covariance @ axes
     at_centre = model.elements[residuals] - settings.noise * regression.centre_error(changes)
     jacobian = changes @ regression.slope_weights.T @ axes
-    return (at_centre, jacobian, error) if np.isfinite(error).all() and jacobian.any() else None
+    misfit = changes @ regression.misfit.T
+    return (at_centre, jacobian, error, misfit) if np.isfinite(error).all() and jacobian.any() else None
 
 
 def _units(settings: Settings, model: Model) -> Array:
