@@ -56,7 +56,7 @@ def lra_cma(f: ScaledRun) -> Array:
 def py_bobyqa(f: ScaledRun) -> Array:
     import pybobyqa
 
-    np.random.seed(f.seed)  # noqa: NPY002, as it has no generator of its own
+    np.random.seed(f.seed)  # it has no generator of its own
     bounds = np.zeros(f.n), np.ones(f.n)
     found = pybobyqa.solve(
         f, f.start, bounds=bounds, rhobeg=STEP, maxfun=f.budget, objfun_has_noise=True, do_logging=False

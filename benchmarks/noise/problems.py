@@ -11,6 +11,13 @@ from benchmarks.digits.run import MOST_DIGITS, digits
 RUNS_PER_VARIABLE = 200
 KINDS = ("additive", "multiplicative", "heavy-tailed")
 SIZES = (2, 5, 10)
+DRAWS: dict[str, Callable[[np.random.Generator], float]] = {  # each has the mean 0
+    "additive": lambda rng: rng.normal(),
+    "multiplicative": lambda rng: rng.normal(),
+    "heavy-tailed": lambda rng: rng.standard_t(2),
+    "skewed": lambda rng: rng.exponential() - 1,
+    "none": lambda rng: 0.0,
+}
 
 
 @dataclass
@@ -48,9 +55,8 @@ def with_noise(exact: Problem, kind: str, is_strong: bool) -> NoisyProblem:
 
     def simulate(x: Array, seed: int, rng: np.random.Generator) -> float:
         value = float(exact.f(x))
-        if kind == "multiplicative":
-            return value + share * (value - exact.minimum) * rng.normal()
-        return value + size * (rng.normal() if kind == "additive" else rng.standard_t(2))
+        scale = share * (value - exact.minimum) if kind == "multiplicative" else size
+        return value + scale * DRAWS[kind](rng)
 
     return NoisyProblem(exact, kind, simulate)
 
@@ -68,3 +74,15 @@ def bbob_with_noise() -> list[NoisyProblem]:
         with_noise(exact, KINDS[(row + column) % 3], is_strong=(row // 2 + column) % 2 == 0)
         for exact, (row, column) in zip(bbob_without_noise(), places, strict=True)
     ]
+
+
+def for_intervals() -> list[NoisyProblem]:
+    """Those in two variables, and a third of them again with skewed noise, for which a t interval is not made."""
+    small = [problem for problem in bbob_with_noise() if problem.exact.n == 2]
+    return small + [with_noise(problem.exact, "skewed", is_strong=True) for problem in small[::3]]
+
+
+def for_cost() -> list[NoisyProblem]:
+    """The first 14 functions, in two and five variables and without noise."""
+    exact = [problem for problem in bbob_without_noise()[: 14 * len(SIZES)] if problem.n <= 5]
+    return [with_noise(problem, "none", is_strong=False) for problem in exact]

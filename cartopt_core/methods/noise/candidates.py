@@ -92,13 +92,16 @@ class Candidate:
         ] <= 0
         return bool(is_inside.all() and self.means[0] - other.means[0] > CLEARLY * error)
 
-    def estimate(self, sign: float, has_noise: bool) -> Estimate:
-        """Student's interval. Equal runs give none if other points have shown noise: it may be rare."""
+    def estimate(self, sign: float, gap: float) -> Estimate:
+        """Student's interval. `gap` is a difference that was seen between two runs of any point, or 0.
+
+        If all the runs are equal, such a difference may still come in 3 of so many runs (the rule of three).
+        """
         value, error, interval = sign * float(self.means[0]), None, None
         deviation = float(self.deviations[0])
-        if self.runs >= FEWEST_FOR_INTERVAL and math.isfinite(deviation) and (deviation or not has_noise):
-            error = deviation / math.sqrt(self.runs)
-            half = error * float(stdtrit(self.runs - 1, 0.975))
+        if self.runs >= FEWEST_FOR_INTERVAL and math.isfinite(deviation):
+            error = deviation / math.sqrt(self.runs) or gap / self.runs
+            half = error * (float(stdtrit(self.runs - 1, 0.975)) if deviation else 3)
             interval = value - half, value + half
         outputs = {name: float(total / count) for name, (count, total) in self.outputs.items()}
         return Estimate(self.id, value, tuple(self.means[1:].tolist()), error, interval, self.runs, outputs)

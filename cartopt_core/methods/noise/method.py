@@ -105,7 +105,7 @@ class NoiseMethod:
     def findings(self, context: Context) -> Findings:
         if (best := self.answer.recommended(self.runs.noise())) is None:
             return Findings()
-        estimate = best.estimate(self.sign, self.runs.value_has_noise)
+        estimate = best.estimate(self.sign, self.runs.value_gap)
         if context.remaining and self._meets_target(best) and best.runs < self._target_runs:
             estimate = estimate._replace(standard_error=None, interval=None)
         return Findings(estimate)

@@ -30,8 +30,8 @@ class Runs:
     gaps: Array  # a row for each of the latest repeats: how far its scores were from the run before
     total: int = 0  # runs, with those that are forgotten
     repeats: int = 0  # gaps, likewise
-    has_noise: bool = False  # whether any repeat has differed,
-    value_has_noise: bool = False  # and whether in its value
+    has_noise: bool = False  # whether any repeat has differed
+    value_gap: float = 0.0  # the latest gap in the value that was not 0
 
     @classmethod
     def empty(cls, settings: Settings) -> Self:
@@ -56,9 +56,9 @@ class Runs:
         self.counts = np.append(self.counts, np.ones(len(results)))
         self.total += len(results)
         self.repeats += len(gaps)
-        differ = np.nan_to_num(np.reshape(gaps, (-1, scores.shape[1])), posinf=0) > 0
-        self.has_noise |= bool(differ.any())
-        self.value_has_noise |= bool(differ[:, 0].any())
+        finite = np.nan_to_num(np.reshape(gaps, (-1, scores.shape[1])), posinf=0)
+        self.has_noise |= bool(finite.any())
+        self.value_gap = float([self.value_gap, *finite[finite[:, 0] > 0, 0]][-1])
 
     def noise(self) -> Array:
         """The standard deviation of each score, from the latest repeats."""
@@ -86,5 +86,5 @@ RUNS = Layout(
     total="total",
     repeats="repeats",
     has_noise="has_noise",
-    value_has_noise="value_has_noise",
+    value_gap="value_gap",
 )

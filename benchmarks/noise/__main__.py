@@ -1,0 +1,116 @@
+"""Measures `noise = true`: its answer beside the peers' stored ones, its intervals, or its cost without noise."""
+
+import argparse
+import time
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.digits import margins
+from benchmarks.digits.ours import add_settings_option
+from benchmarks.digits.problem import HALVES
+from benchmarks.noise import ours, problems, record
+from benchmarks.noise.problems import NoisyProblem, Run
+
+ENOUGH_DIGITS = 3
+
+
+def answers(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> None:
+    """The digits of the answer's true value. A peer's column also has our margin on the problems that it ran."""
+    mine, held, began = {}, [], time.process_time()
+    for problem in chosen:
+        for seed in range(seeds):
+            optimizer = ours.solve(Run(problem, seed), settings)
+            true_value = problem.exact.f(optimizer.best_x)
+            mine.setdefault(problem.exact.name, []).append(problem.digits(true_value))
+            held.append(_holds(optimizer.best_interval, true_value))
+    peers, kinds = record.stored(chosen), sorted({problem.kind for problem in chosen})
+    print(f"| noise | problems | ours | {' | '.join(peers)} | best of each |")
+    for kind in [*kinds, "all"] if len(kinds) > 1 else kinds:
+        names = [problem.exact.name for problem in chosen if kind in (problem.kind, "all")]
+        cells = []
+        for peer in peers.values():
+            part = {name: peer[name] for name in names if name in peer}
+            note = f" on {len(part)}" * (len(part) < len(names))
+            cells.append(
+                f"{margins.mean(part, part):.2f} ({margins.margin(mine, part):+.2f}){note}" if part else ""
+            )
+        figure, best = margins.mean(mine, names), margins.best_of_each(peers, names)
+        print(
+            f"| {kind} | {len(names)} | {figure:.2f} | {' | '.join(cells)} | {best:.2f} ({figure - best:+.2f}) |"
+        )
+    points = seeds * sum(problem.budget for problem in chosen)
+    print(
+        f"Intervals held in {sum(held)} of {len(held)}. {1e3 * (time.process_time() - began) / points:.1f} ms a run."
+    )
+
+
+def intervals(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> None:
+    """How often the interval holds the true value, halfway and at the end. A missing one does not."""
+    held: dict[str, list[list[bool]]] = {}
+    for problem in chosen:
+        for seed in range(seeds):
+            run, seen = Run(problem, seed), []
+            for optimizer in ours.batches(run, settings):
+                if run.evaluations >= problem.budget / (1 if seen else 2):
+                    seen.append(_holds(optimizer.best_interval, problem.exact.f(optimizer.best_x)))
+            for kind in (problem.kind, "all"):
+                held.setdefault(kind, []).append([seen[0], seen[-1]])
+    print("| noise | runs | halfway | at the end |")
+    for kind, rows in sorted(held.items(), key=lambda item: item[0] == "all"):
+        print(f"| {kind} | {len(rows)} | {' | '.join(f'{share:.1%}' for share in np.mean(rows, axis=0))} |")
+
+
+def cost(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> None:
+    """Evaluations until the answer has three digits, with the setting and without, where there is no noise."""
+    counts = np.array(
+        [
+            [_evaluations(Run(problem, seed), settings | {"noise": noise}) for noise in (False, True)]
+            for problem in chosen
+            for seed in range(seeds)
+        ]
+    )
+    solved = np.isfinite(counts)
+    both = counts[solved.all(axis=1)]
+    ratios = both[:, 1] / both[:, 0]
+    print(f"Of {len(counts)}: {solved[:, 0].sum()} solved without the setting, {solved[:, 1].sum()} with it.")
+    print(
+        f"On the {len(both)} that both solved, it takes {np.exp(np.log(ratios).mean()):.2f} times the evaluations"
+        f" (geometric mean), over twice on {(ratios > 2).sum()}, and {ratios.max():.1f} times at most."
+    )
+
+
+def _evaluations(run: Run, settings: dict[str, Any]) -> float:
+    for optimizer in ours.batches(run, settings):
+        if run.problem.digits(run.problem.exact.f(optimizer.best_x)) >= ENOUGH_DIGITS:
+            return run.evaluations
+    return np.inf
+
+
+def _holds(interval: tuple[float, float] | None, value: float) -> bool:
+    return interval is not None and interval[0] <= value <= interval[1]
+
+
+MEASURES = {
+    "bbob": (answers, record.SUITES["bbob"]),
+    "simopt": (answers, record.SUITES["simopt"]),
+    "intervals": (intervals, problems.for_intervals),
+    "cost": (cost, problems.for_cost),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.noise", description=__doc__)
+    parser.add_argument("measure", choices=MEASURES)
+    parser.add_argument("--half", choices=HALVES, help="this half only")
+    parser.add_argument("--seeds", type=int, default=1, metavar="N", help="our runs of each problem")
+    add_settings_option(parser)
+    given = parser.parse_args()
+    measure, make = MEASURES[given.measure]
+    measure([p for p in make() if given.half in (None, p.exact.half)], max(given.seeds, 1), dict(given.set))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
