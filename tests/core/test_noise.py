@@ -141,7 +141,7 @@ def test_a_label_is_judged_after_its_real_variables_have_adapted():
         return [1, 0, 0.6][int(x[0])] + 3 * bowl(x[1:] - [-1, 2.5, 0][int(x[0])]) + rng.normal(0, 0.3)
 
     optimizer = solved(
-        f, parameters=[{"name": "kind", "choices": ["a", "b", "c"]}, *PLANE], max_evaluations=500
+        f, parameters=[{"name": "alloy", "choices": ["a", "b", "c"]}, *PLANE], max_evaluations=500
     )
     assert optimizer.best_x == pytest.approx([1, 3.5, 3.5], abs=0.2)
 
@@ -232,7 +232,7 @@ def test_runs_count_where_the_simulator_rounded_them():
 
 @pytest.mark.parametrize("deviation", [0, 0.3])
 def test_a_saved_search_goes_on_bit_for_bit(deviation):
-    settings = {"parameters": [{"name": "kind", "choices": ["a", "b"]}, *PLANE], "max_evaluations": 300}
+    settings = {"parameters": [{"name": "alloy", "choices": ["a", "b"]}, *PLANE], "max_evaluations": 300}
     settings["max_evaluations"] //= 1 if deviation else 4
     live, saved, rng = started(**settings), started(**settings), np.random.default_rng(0)
     while len(points := live.ask()):

@@ -43,7 +43,8 @@ class Answer:
             min(violation, 0),
             value - margin[0],
         )
-        if is_better and not is_settled:
+        is_single = sum((result.x == best.x).all() for result in results) == 1
+        if is_better and is_single and not is_settled:
             self.holder, best.is_provisional = best, True
 
     def recommended(self, noise: Array) -> Candidate | None:
