@@ -1,1 +1,1 @@
-"""How good the answer is under noise, and how honest its interval. docs/benchmarks/noise.md has the figures."""
+"""The answer under noise, and its interval. docs/benchmarks/noise.md has the figures."""

@@ -1,4 +1,4 @@
-"""Measures `noise = true`: its answer beside the peers' stored ones, its intervals, or its cost without noise."""
+"""Measures `noise = true`: its answer beside the peers', its intervals, or its cost without noise."""
 
 import argparse
 import time
@@ -17,7 +17,7 @@ ENOUGH_DIGITS = 3
 
 
 def answers(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> None:
-    """The digits of the answer's true value. A peer's column also has our margin on the problems that it ran."""
+    """The digits of the answer's true value. In brackets is our margin on the problems that a peer ran."""
     mine, held, began = {}, [], time.process_time()
     for problem in chosen:
         for seed in range(seeds):
@@ -37,13 +37,10 @@ def answers(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) ->
                 f"{margins.mean(part, part):.2f} ({margins.margin(mine, part):+.2f}){note}" if part else ""
             )
         figure, best = margins.mean(mine, names), margins.best_of_each(peers, names)
-        print(
-            f"| {kind} | {len(names)} | {figure:.2f} | {' | '.join(cells)} | {best:.2f} ({figure - best:+.2f}) |"
-        )
-    points = seeds * sum(problem.budget for problem in chosen)
-    print(
-        f"Intervals held in {sum(held)} of {len(held)}. {1e3 * (time.process_time() - began) / points:.1f} ms a run."
-    )
+        cells.append(f"{best:.2f} ({figure - best:+.2f})")
+        print("|", " | ".join([kind, str(len(names)), f"{figure:.2f}", *cells]), "|")
+    seconds = (time.process_time() - began) / (seeds * sum(problem.budget for problem in chosen))
+    print(f"Intervals held in {sum(held)} of {len(held)}. {1e3 * seconds:.1f} ms an evaluation.")
 
 
 def intervals(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> None:
@@ -63,7 +60,7 @@ def intervals(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) 
 
 
 def cost(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> None:
-    """Evaluations until the answer has three digits, with the setting and without, where there is no noise."""
+    """Evaluations until the answer has three digits, with and without the setting, on exact problems."""
     counts = np.array(
         [
             [_evaluations(Run(problem, seed), settings | {"noise": noise}) for noise in (False, True)]
@@ -76,7 +73,7 @@ def cost(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> No
     ratios = both[:, 1] / both[:, 0]
     print(f"Of {len(counts)}: {solved[:, 0].sum()} solved without the setting, {solved[:, 1].sum()} with it.")
     print(
-        f"On the {len(both)} that both solved, it takes {np.exp(np.log(ratios).mean()):.2f} times the evaluations"
+        f"On the {len(both)} that both solved: {np.exp(np.log(ratios).mean()):.2f} times the evaluations"
         f" (geometric mean), over twice on {(ratios > 2).sum()}, and {ratios.max():.1f} times at most."
     )
 

@@ -77,7 +77,7 @@ def bbob_with_noise() -> list[NoisyProblem]:
 
 
 def for_intervals() -> list[NoisyProblem]:
-    """Those in two variables, and a third of them again with skewed noise, for which a t interval is not made."""
+    """Those in two variables, and a third of them again with skewed noise."""
     small = [problem for problem in bbob_with_noise() if problem.exact.n == 2]
     return small + [with_noise(problem.exact, "skewed", is_strong=True) for problem in small[::3]]
 

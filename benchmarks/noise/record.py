@@ -1,4 +1,4 @@
-"""Runs the peers, and adds to results/peers.csv each run that is not yet there. It may be stopped at any time."""
+"""Runs the peers, and adds to results/peers.csv each run that is not yet there. It may be interrupted."""
 
 import argparse
 import csv

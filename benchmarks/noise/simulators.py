@@ -1,4 +1,4 @@
-"""Five of SimOpt's models (Eckman, Henderson and Shashaani, 2023): continuous, and a millisecond a run at most.
+"""Five of SimOpt's models (Eckman, Henderson and Shashaani, 2023): continuous, quick and with bounds only.
 
 A point's true value is the mean of many runs with seeds that no solver gets. Running this module minimizes
 that mean for each model, and stores the result.

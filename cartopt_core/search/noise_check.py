@@ -1,8 +1,8 @@
 """Notices noise in a study that does not declare it.
 
-Results are looked at in groups. A group is rough if neighbouring points differ as much as any two, and no trend
-explains their order. Then the objective is noisy, or else it has many jumps or ripples. Two more runs tell
-which: they are so near each other that only noise can make them differ. No method sees these two.
+Results are looked at in groups. A group is rough if neighbouring points differ as much as any two, and no
+trend explains their order. Then the objective is noisy, or else it has many jumps or ripples. Two more runs
+tell which: they are so near each other that only noise can make them differ. No method sees these two.
 """
 
 from collections.abc import Sequence

@@ -155,10 +155,11 @@ class StudyState:
 
     @property
     def review_is_due(self) -> bool:
-        """Whether the turn that is due only brings the findings up to date, because the study is over."""
+        """Whether the turn that is due only brings the findings up to date, because no point will follow."""
         if not self.settings.has_findings or self.findings.arrivals == self.arrivals:
             return False
-        return not self.running or self.budget_is_spent or self.target_is_met
+        lacks_answer = self.settings.noise and self.best is None and not self.affordable(1)
+        return not self.running or self.budget_is_spent or self.target_is_met or lacks_answer
 
     def count_arrival(self) -> int:
         self.arrivals += 1

@@ -185,6 +185,12 @@ def test_a_stream_has_an_answer_all_the_time_and_ends_with_repeats():
     assert bowl(optimizer.best_x) < 0.1 and np.ptp(optimizer.best_interval) < 0.5
 
 
+def test_a_stream_that_hands_out_its_whole_budget_at_once_has_an_answer():
+    optimizer = started(max_evaluations=5)
+    optimizer.observe(optimizer.draw(5)[:1], [3])
+    assert (optimizer.best_value, optimizer.best_interval, optimizer.stop_reason) == (3, None, None)
+
+
 def test_more_budget_resumes_the_search():
     optimizer = solved(noisy(), max_evaluations=60)
     first = tuple(optimizer.best_x)

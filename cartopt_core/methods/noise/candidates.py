@@ -1,8 +1,8 @@
 """The recommended point, and the estimate of its value.
 
 A candidate is named first and run afterwards, with new seeds. Only those runs count for its estimate, so the
-luck that made the search like it has no part in it. For the same reason a new candidate replaces the one before
-whatever their means, unless it is clearly worse.
+luck that made the search like it has no part in it. For the same reason a new candidate replaces the one
+before whatever their means, unless it is clearly worse.
 """
 
 import math
@@ -149,8 +149,9 @@ _CANDIDATE = Layout(
 def best_of(results: Sequence[Result], scores: Array) -> Candidate | None:
     """Among results that this method did not plan: imports, or those from before a change of the study.
 
-    A point with far more runs than any other was an answer, and all its runs count. Among other repeated points,
-    the first half of the runs choose, and the second half estimate. Without repeats there is only the best run.
+    A point with far more runs than any other was an answer, and all its runs count. Among other repeated
+    points, the first half of the runs choose, and the second half estimate. Without repeats there is only the
+    best run.
     """
     by_point = defaultdict[bytes, list[int]](list)
     for row in np.flatnonzero(scores[:, 0] < np.inf).tolist():

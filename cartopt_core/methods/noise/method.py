@@ -1,4 +1,4 @@
-"""The method under `noise`: a descent while the noise is too small to matter, then regressions, then repeats."""
+"""The method under `noise`: a descent until the noise matters, then regressions, then repeats."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,6 +1,6 @@
 """The models' minimum within the window, and what the constraints cost there."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,7 +114,7 @@ class Problem:
         return normals[room < 2 * REACH], room[room < 2 * REACH]
 
     def _relaxed(self, start: Array, fixed: NDArray[np.bool_]) -> Array:
-        """With integers as reals. The last unknown is the largest violation, so there is always a solution."""
+        """With integers as reals. The last unknown is the largest violation, so a solution exists."""
         if not self.n:
             return start
         first, (normals, room) = self.window.to_z(self.context, start[None])[0], self._bounds(start, fixed)
@@ -141,13 +141,14 @@ class Problem:
 
         v = np.append(first, 0)
         v[-1] = at(v)[0][1:].max(initial=0)
+        constraints: Any = {"type": "ineq", "fun": slack, "jac": slack_slopes}
         found = optimize.minimize(
             merit,
             v,
             jac=True,
             method="SLSQP",
             bounds=[(None, None)] * self.n + [(0, None)],
-            constraints={"type": "ineq", "fun": slack, "jac": slack_slopes},
+            constraints=constraints,
             options={"maxiter": ITERATIONS, "ftol": 1e-9},
         )
         z = found.x[:-1] if np.isfinite(found.x).all() else first

@@ -2,8 +2,8 @@
 
 The window is shaped so that the value grows by the same `rise` in each direction. A larger rise shows the
 slope more clearly above the noise, but a polynomial fits less well. So the rise grows while the residuals are
-no larger than the noise, and falls when they are larger, or when cubic terms show that the function is lopsided.
-It never falls far below the noise. With constraints, all this is about the Lagrangian.
+no larger than the noise, and falls when they are larger, or when cubic terms show that the function is
+lopsided. It never falls far below the noise. With constraints, all this is about the Lagrangian.
 """
 
 import numpy as np

@@ -1,8 +1,9 @@
 """The windows that are searching. Usually there is one.
 
-With choices among texts or a global scope, a uniform sample comes first. Then each label and each promising place
-gets a window. They share the runs equally, and the worse half is dropped at even intervals (successive halving,
-Karnin, Koren and Somekh 2013). So a label or a basin is judged after its real variables have adapted.
+With choices among texts or a global scope, a uniform sample comes first. Then each label and each promising
+place gets a window. They share the runs equally, and the worse half is dropped at even intervals (successive
+halving, Karnin, Koren and Somekh 2013). So a label or a basin is judged after its real variables have
+adapted.
 """
 
 import math

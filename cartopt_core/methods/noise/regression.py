@@ -38,7 +38,8 @@ class Sample(NamedTuple):
     distances: Array  # squared, from the centre; about 1 for a typical run
 
     def rows(self, rows: Indices) -> "Sample":
-        return Sample(self.terms[rows], self.groups, *(column[rows] for column in self[2:]))
+        terms, groups, weights, counts, seeds, distances = self
+        return Sample(terms[rows], groups, weights[rows], counts[rows], seeds[rows], distances[rows])
 
 
 class Regression(NamedTuple):

@@ -66,10 +66,10 @@ class Window:
         alone = 1 / np.linalg.norm(np.linalg.inv(axes), axis=0)
         least = root * np.maximum(INTEGER_DEVIATION * space.steps(x), 1e3 * space.spacing(x))[ordered]
         added = np.sqrt(np.maximum(least**2 - alone**2, 0))
-        self.axes = np.linalg.qr(np.vstack([axes.T, np.diag(added)]), mode="r").T
+        self.axes = np.linalg.qr(np.vstack([axes.T, np.diag(added)]))[1].T
 
     def to_z(self, context: Context, points: Array) -> Array:
-        return np.linalg.solve(self.axes, (points - self.centre)[:, context.ordered].T).T
+        return np.asarray(np.linalg.solve(self.axes, (points - self.centre)[:, context.ordered].T).T, float)
 
     def from_z(self, context: Context, z: Array) -> Array:
         points = np.tile(self.centre, (len(z), 1))
@@ -81,7 +81,9 @@ class Window:
         width = 1 / np.sqrt(max(len(self.axes), 2))
         outside = np.maximum(np.linalg.norm(self.to_z(context, points), axis=1) - RADII[1], 0) / width
         weights = np.exp(-0.5 * outside**2)
-        return weights * (points[:, self.pinned] == self.centre[self.pinned]) if self.pinned >= 0 else weights
+        if self.pinned >= 0:
+            weights *= points[:, self.pinned] == self.centre[self.pinned]
+        return np.asarray(weights)
 
     def sample(self, context: Context, rng: np.random.Generator, pairs: int) -> Array:
         """Opposite pairs, in directions at right angles. A pair's difference is free of all even terms."""
