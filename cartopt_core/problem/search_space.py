@@ -103,11 +103,16 @@ class SearchSpace:
             [axis._replace(start=x) for axis, x in zip(axes, start.tolist(), strict=True)], region=region
         )
 
-    def around(self, x: Array, radii: Array) -> "SearchSpace":
-        """The same variables, in coordinates whose origin is `x` and whose start box has these radii."""
+    def around(self, x: Array, radii: Array, hold_labels: bool = False) -> "SearchSpace":
+        """The same variables, in coordinates whose origin is `x` and whose start box has these radii.
+
+        With `hold_labels`, each choice among texts is fixed at its label in `x`.
+        """
         by_index = dict(zip(self.free.tolist(), radii.tolist(), strict=True))
         x = self.allowed(np.where(self.integer, x.round(), x)[None])[0]  # a result may have run between steps
         axes = [axis._replace(start=float(x[j]), radius=by_index.get(j)) for j, axis in enumerate(self._axes)]
+        if hold_labels:
+            axes = [axis if axis.ordered else axis._replace(low=axis.start, high=axis.start) for axis in axes]
         space = SearchSpace(axes)
         space.region = self.region and replace(self.region, scales=space._lengths)
         return space
@@ -162,17 +167,22 @@ class SearchSpace:
         """The allowed points that differ from `x` by one in one integer, or in one unordered choice."""
         x, units = np.where(self.integer, x.round(), x), np.eye(len(x))
         moves = units[self.free[self._integer & self.ordered[self.free]]]
-        others = [
-            x + (position - x[j]) * units[j]
-            for j in np.flatnonzero(~self.ordered)
-            for position in range(int(self._most[j]) + 1)
-            if position != x[j]
-        ]
         X = np.vstack([x - moves, x + moves])
         X = X[((self._least <= X) & (self._most >= X)).all(axis=1)]
         if self.region and len(X):
             X = self.region.neighbours(x, X - x)
-        return self.allowed(np.vstack([X, *others]))
+        return self.allowed(np.vstack([X, self.other_labels(x)]))
+
+    def other_labels(self, x: Array) -> Array:
+        """The points that differ from `x` in one unordered choice."""
+        columns = np.arange(len(x))
+        others = [
+            np.where(columns == j, position, x)
+            for j in self.free[~self.ordered[self.free]]
+            for position in range(int(self._most[j]) + 1)
+            if position != x[j]
+        ]
+        return np.reshape(others, (-1, len(x)))
 
     def ran_away(self, x: Array) -> bool:
         """Whether a variable has gone absurdly far, or to the end of the floats, where it has no bound."""

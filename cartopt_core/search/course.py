@@ -3,18 +3,22 @@
     new ──> (survey) ──> run ──> survey ──> run ──> ... until neither a survey nor the run after it gains
                           └─ scout ─┘ while there is nothing to learn from
 
+A global study explores once its first run gains little, and goes on with that to the end of its budget.
+A local study explores whenever a label has had no trial beside the best point's others, and then runs again.
 A small space is swept: at once if it is tiny, and otherwise before the search stops.
 Under `noise` there is one run, which spends the budget: surveys, restarts and sweeps trust single values.
 So there is with several objectives, since the engine ranks results by the first alone.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from cartopt_core.methods.choosing import models_elements
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.search import scaling, stop_reasons
+from cartopt_core.search.phases.explore import Explore
 from cartopt_core.search.phases.protocol import Phase
 from cartopt_core.search.phases.run import Run
 from cartopt_core.search.phases.scout import Scout
@@ -25,7 +29,7 @@ from cartopt_core.search.step_table import StepTable
 from cartopt_core.search.stop_reasons import Stop
 
 MOST_RESTARTS = 50  # unless the user gives a number
-MOST_SWEPT = 10_000  # points, in which the last new ones for a front are sought one by one
+MOST_SWEPT = 10_000  # points, in which the last new ones for a front or a global study are sought one by one
 APART = 0.02  # of the start radius: earlier results that are closer than this count as one
 
 
@@ -40,7 +44,9 @@ def after(phase: Phase, search: SearchState, results: ResultTable) -> Phase | St
     following = _following(phase, search, results)
     if not isinstance(following, Stop):
         return following
-    return Sweep() if search.space.size() <= SMALL_SPACE else _honest(search, following)
+    if search.space.size() <= (MOST_SWEPT if isinstance(phase, Explore) else SMALL_SPACE):
+        return Sweep()
+    return _honest(search, stop_reasons.with_scope(following, search.settings))
 
 
 def _one_run(phase: Phase, search: SearchState, results: ResultTable) -> Phase | Stop:
@@ -80,7 +86,29 @@ def _following(phase: Phase, search: SearchState, results: ResultTable) -> Phase
     if isinstance(phase, Scout):
         search.start_at_best()
         return Run(search.best + results[(results.points != search.start).any(axis=1)])
-    return _after_run(search) if isinstance(phase, Run) else _restart(search)
+    if isinstance(phase, Explore):
+        return _after_exploring(search)
+    return _explore(search, results) or (_after_run(search) if isinstance(phase, Run) else _restart(search))
+
+
+def _explore(search: SearchState, results: ResultTable) -> Explore | None:
+    exploration = search.exploration
+    if not exploration or not (exploration.is_global or exploration.has_labels_to_try):
+        return None
+    goes_on = exploration.is_due and search.settings.method == "adaptive"
+    exploration.begin(search.context(), search.method if goes_on else None, results)
+    search.empty_steps = 0
+    return Explore()
+
+
+def _after_exploring(search: SearchState) -> Run | Stop:
+    assert search.exploration
+    if search.exploration.is_global:
+        return stop_reasons.NOTHING_LEFT
+    known = search.exploration.end()
+    points = search.space.to_search(known.points)
+    search.converged = search.surveyed = False
+    return _from_best(search, replace(known, points=points, drawn=points))
 
 
 def _first(search: SearchState, known: ResultTable) -> Phase:
@@ -88,9 +116,13 @@ def _first(search: SearchState, known: ResultTable) -> Phase:
     if scaling.is_too_wide(search.settings, search.best_x) and not has_scales:
         return _survey(search)
     if search.iteration and len(search.best):  # the study was changed
-        search.start_at_best()
-        return Run(_spread_out(known, APART * search.space.radius))
+        return _from_best(search, known)
     return Run(known)
+
+
+def _from_best(search: SearchState, known: ResultTable) -> Run:
+    search.start_at_best()
+    return Run(_spread_out(known, APART * search.space.radius))
 
 
 def _spread_out(known: ResultTable, distance: float) -> ResultTable:

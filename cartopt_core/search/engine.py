@@ -95,10 +95,12 @@ class Engine:
 
     def findings(self) -> Findings:
         """What the search concludes from the results that it has had."""
-        method = self._search.method
+        search, method = self._search, self._search.method
         with one_thread(), np.errstate(all="ignore"):
-            findings = method.findings(self._search.context(3)) if is_learner(method) else Findings()
-        return findings._replace(advice=findings.advice + self._search.noise_check.advice)
+            findings = method.findings(search.context(3)) if is_learner(method) else Findings()
+            if search.exploration and search.exploration.is_global:
+                findings = search.exploration.findings(search.context(3), findings)
+        return findings._replace(advice=findings.advice + search.noise_check.advice)
 
     def review(self, results: Sequence[Result], recall: Recall) -> Findings:
         """`findings`, with results that no turn has had. The engine does not change."""
@@ -114,7 +116,8 @@ class Engine:
 
     def state(self) -> Plain:
         """What the open batch was drawn from."""
-        state, space = self._search.method.state(), self._search.space
+        method, space = self._search.shown
+        state = method.state()
         if state["training_set"] and self.settings.direction == "maximize":
             state["training_set"]["values"] = [-value for value in state["training_set"]["values"]]
         return {
@@ -128,10 +131,11 @@ class Engine:
 
     def record(self) -> Plain | None:
         """This iteration's partition, for `read_record`, if its batch was drawn from one."""
-        search, usual = self._search, self.settings.search_space
-        record = search.method.record() if isinstance(self._phase, Run) and not self._stop else None
-        if record and search.space is not usual:
-            record = record.moved(search.space, usual)
+        (method, space), usual = self._search.shown, self.settings.search_space
+        is_drawing = isinstance(self._phase, Run) or method is not self._search.method
+        record = method.record() if is_drawing and not self._stop else None
+        if record and space is not usual:
+            record = record.moved(space, usual)
         return write_record(record) if record else None
 
     def snapshot(self) -> Plain:
@@ -161,6 +165,8 @@ class Engine:
         search, before = self._search, self._search.rank
         if results and is_learner(search.method):
             search.method.take_in(results)
+        if search.exploration:
+            search.exploration.take_in(results)
         table = search.take_in(results, recall)
         if search.rank < before and search.has_diverged:
             self._stop = stop_reasons.DIVERGED

@@ -8,6 +8,7 @@ from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search.accuracy import Accuracy
 from cartopt_core.search.noise_check import NOISE_CHECK
+from cartopt_core.search.phases.explore import Explore
 from cartopt_core.search.phases.idle import Idle
 from cartopt_core.search.phases.protocol import Phase
 from cartopt_core.search.phases.run import Run
@@ -61,6 +62,7 @@ def write(search: SearchState, phase: Phase, stop: Stop | None) -> Plain:
         "survey": _SURVEY.pack(phase.table) if isinstance(phase, Survey) else None,
         "stop": list(stop) if stop else None,
         "method": search.method.snapshot() if search.has_run or is_learner(search.method) else None,
+        "exploration": search.exploration and search.exploration.snapshot(),
         "accuracy": _ACCURACY.pack(search.accuracy),
         "noise_check": NOISE_CHECK.pack(search.noise_check),
         "best": search.best.snapshot(),
@@ -79,9 +81,11 @@ def read(settings: Settings, snapshot: Plain) -> tuple[SearchState, Phase, Stop 
             f"up to version {VERSION}; upgrade cartopt."
         )
     snapshot, search, usual = _ADDED_IN_VERSION_2 | snapshot, SearchState(settings, 0), settings.search_space
-    search.space = usual.around(*map(unpack, snapshot["space"])) if snapshot["space"] else usual
+    search.space = usual.around(unpack(moved[0]), unpack(moved[1])) if (moved := snapshot["space"]) else usual
     if snapshot["method"] is not None:
         search.method.restore(snapshot["method"])
+    if search.exploration and snapshot.get("exploration"):
+        search.exploration.restore(snapshot["exploration"])
     search.accuracy = _ACCURACY.unpack(snapshot["accuracy"])
     if snapshot.get("noise_check"):
         search.noise_check = NOISE_CHECK.unpack(snapshot["noise_check"])
@@ -97,5 +101,5 @@ def read(settings: Settings, snapshot: Plain) -> tuple[SearchState, Phase, Stop 
 def _phase(snapshot: Plain) -> Phase:
     if snapshot["survey"]:
         return Survey(_SURVEY.unpack(snapshot["survey"]))
-    phases: list[Phase] = [Idle("new"), Idle("resumed"), Run(), Scout(), Sweep(has_begun=True)]
+    phases: list[Phase] = [Idle("new"), Idle("resumed"), Run(), Scout(), Explore(), Sweep(has_begun=True)]
     return next(phase for phase in phases if phase.key == snapshot["phase"])

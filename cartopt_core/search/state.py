@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cartopt_core.methods.choosing import method_for
-from cartopt_core.methods.protocol import Batch, Context, Ending
+from cartopt_core.methods.protocol import Batch, Context, Ending, Method
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array, key
 from cartopt_core.problem.search_space import SearchSpace
@@ -17,6 +18,9 @@ from cartopt_core.search import scaling
 from cartopt_core.search.accuracy import Accuracy
 from cartopt_core.search.noise_check import NoiseCheck
 from cartopt_core.study.results import Demand, Kind, Proposal, Recall, Result, gained
+
+if TYPE_CHECKING:
+    from cartopt_core.search.exploration.exploration import Exploration
 
 GAIN = 10  # tolerances by which a restart must improve on the run before
 DIVERGENT_VALUE = -1e305  # about to overflow,
@@ -34,6 +38,7 @@ class SearchState:
         self.steps = STEPS_AN_ITERATION * iteration  # with the seed, the random generator's whole state
         self.empty_steps = 0  # the latest batches that held no new point
         self.method = method_for(settings)
+        self.exploration = _exploration_for(settings)
         self.accuracy = Accuracy()
         self.noise_check = NoiseCheck.of(settings)
         self.demand = Demand(settings.batch_size)  # of the turn or the draw that is under way
@@ -76,6 +81,14 @@ class SearchState:
         violation, value = self.rank
         overflowing = value < DIVERGENT_VALUE and 0 < self.accuracy.first_slope < ORDINARY_SLOPE
         return violation == 0 and (overflowing or self.settings.search_space.ran_away(self.best_x))
+
+    @property
+    def shown(self) -> tuple[Method, SearchSpace]:
+        """The run that users see: the engine's own, or the best descent of a global study."""
+        descent = self.exploration and self.exploration.descents.best
+        if descent and descent.has_begun and not descent.holds_labels:
+            return descent.method, descent.space
+        return self.method, self.space
 
     def gained_since(self, rank: tuple[float, float]) -> bool:
         tolerance, _ = self.accuracy.limits(self.settings, self.space, self.rank, self.best_x)
@@ -172,3 +185,14 @@ class SearchState:
         late = (table.slots < 0) & (np.abs(table.points - self.start).max(axis=1) < 1e-3 * width)
         late[table.order[0]] &= not self.gained_since(self.start_rank)
         return table[~late]
+
+
+def _exploration_for(settings: Settings) -> "Exploration | None":
+    """For a global study, and for one whose labels have variables to adapt. Some methods see to both."""
+    ordered = settings.search_space.ordered[settings.search_space.free]
+    is_needed = (settings.scope == "global" and len(ordered)) or (ordered.any() and not ordered.all())
+    if not is_needed or settings.noise or settings.has_front:
+        return None
+    from cartopt_core.search.exploration.exploration import Exploration  # imports much of SciPy
+
+    return Exploration(settings)

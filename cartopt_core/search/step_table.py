@@ -99,7 +99,7 @@ class StepTable:
         scales = np.where(best.any(axis=1), np.maximum(scales, best_steps), scales)
         shrunk = self._gains()[..., SHRUNK].max(axis=1) >= max(self.gain(), math.ulp(0))
         scales[shrunk] = np.abs(self.best(settings) - _nearest_zero(space))[space.free[shrunk]]
-        return np.maximum(scales, 16 * _floors(space) * space.scale)
+        return np.asarray(np.maximum(scales, 16 * _floors(space) * space.scale))
 
     def _wanted(self, space: SearchSpace) -> Array:
         """The unknown entries that still matter, largest steps first."""
@@ -153,11 +153,11 @@ class StepTable:
         """The larger change of the two sides. A side that failed counts only if both did."""
         sizes = np.abs(self._differences()[..., :SHRUNK])
         finite = np.fmax.reduce(np.where(sizes < math.inf, sizes, np.nan), axis=2)
-        return np.where(np.isnan(finite), sizes.max(axis=2), finite)
+        return np.asarray(np.where(np.isnan(finite), sizes.max(axis=2), finite))
 
 
 def _nearest_zero(space: SearchSpace) -> Array:
-    return np.clip(0, space.low, space.high)
+    return np.asarray(np.clip(0, space.low, space.high))
 
 
 def _floors(space: SearchSpace) -> Array:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from cartopt_core.problem.settings import Settings
 from cartopt_core.search.phases.scout import EFFORT_FLAT, EFFORT_INFINITE
 
 
@@ -37,6 +38,7 @@ NO_PROGRESS = Stop(
     "The objective may be noisy: if runs of one point differ, give noise = true.",
 )
 NOTHING_NEW = Stop("stalled", "The search found nothing new left to try near the best point.")
+NOTHING_LEFT = Stop("stalled", "The search found no new point that the bounds and the requirements allow.")
 USED_UP = Stop("stalled", "Every point that the parameters allow has been evaluated, so the best is certain.")
 STILL_GAINING = Stop(
     "stalled", "Many restarts each gained a little without settling. Resume the study to search on."
@@ -54,3 +56,14 @@ NO_FEASIBLE_POINT = Stop(
     "No point met every constraint, and the total violation stopped falling. "
     "The best point is the one that violates them least.",
 )
+
+
+def with_scope(stop: Stop, settings: Settings) -> Stop:
+    """A local study that has converged says how to look for a better minimum, and what that needs."""
+    if stop.reason != "converged" or settings.scope == "global":
+        return stop
+    needs = ['method = "adaptive"'] * (settings.method != "adaptive")
+    needs += ["bounds on every parameter"] * (not settings.search_space.boxed.all())
+    listed = ", ".join(needs) + " and " * bool(needs) + "max_evaluations"
+    hint = f'A better minimum may lie elsewhere: to look for one, give scope = "global", with {listed}.'
+    return stop._replace(message=f"{stop.message} {hint}")

@@ -94,9 +94,13 @@ class StudyState:
 
     def minima(self, look_up: Callable[[int], Result]) -> list[Result]:
         """The best result of each basin. A local search knows one."""
-        if self.findings.minima:
-            return [look_up(id) for id in self.findings.minima]
-        return [self.best] if self.best else []
+        found = [look_up(id) for id in self.findings.minima]
+        if found and self.settings.noise:
+            return found
+        # The best result may have come since the search's last turn.
+        return (
+            [self.best, *(result for result in found[1:] if result.id != self.best.id)] if self.best else []
+        )
 
     def place(self, result: Result) -> tuple[float, float, int]:
         """What results are ordered by, the best first."""

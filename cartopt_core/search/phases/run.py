@@ -22,6 +22,8 @@ class Run:
             return self._begin(search, known)
         if not len(search.best) or search.seems_constant:
             return None
+        if search.exploration and search.exploration.is_due:
+            return None
         is_stuck = search.empty_steps >= MOST_EMPTY_STEPS
         outcome = None if is_stuck else search.method.advance(search.context(), results)
         if isinstance(outcome, Batch):
