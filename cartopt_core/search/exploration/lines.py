@@ -137,5 +137,5 @@ LAYOUT = Layout(
     places="places",
     changes="changes",
     joined="joined",
-    is_over="over",
+    over="is_over",
 )
