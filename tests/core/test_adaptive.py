@@ -121,13 +121,48 @@ MIXED = [{"name": "k", "low": -5, "high": 5, "integer": True}, {"name": "a", "lo
         (kinks, {"parameters": MIXED}),
         (lambda x: [x.sum(), x @ x - 1], {"x0": [3, 3, 3], "constraints": 1}),
         (kinks, {"x0": [1] * 70, "batch_size": 4}),
+        (kinks, {"parameters": [{"name": "m", "choices": ["a", "b", "c"]}, MIXED[1]], "batch_size": 7}),
     ],
-    ids=["jump", "walls", "mixed", "constrained", "large"],
+    ids=["jump", "walls", "mixed", "constrained", "large", "choices"],
 )
 def test_saving_at_every_turn_changes_no_bit(f, fields):
     both = zip(turns(f, 16, **fields), turns(f, 16, reload=True, **fields), strict=True)
     for (_, kept), (_, reloaded) in both:
         assert kept.tobytes() == reloaded.tobytes()
+
+
+def keys(stored):
+    """The keys of a snapshot as paths, without those inside arrays and tables of results."""
+    if isinstance(stored, list):
+        return set().union(*map(keys, stored))
+    if not isinstance(stored, dict) or {"data", "ids"} & stored.keys():
+        return set()
+    return set(stored) | {f"{key}.{inner}" for key, part in stored.items() for inner in keys(part)}
+
+
+def test_the_stored_keys_stay():
+    """Users hold snapshots with these keys. Add to them, but change none."""
+    found = set().union(*(keys(engine.snapshot()["method"]) for engine, _ in turns(kinks, 14, x0=[1, 1])))
+    frame, guide = "centre axes shape_path size_path", "visited values model probes numbers"
+    model, surface = "level spread error frame surfaces", "link curved forms"
+    expected = {
+        "": "memory unconfirmed region shortcut evolution labels batches",
+        "labels.": "ordered point steps",
+        "region.": "centre frame radius hyperparameters modelled idle age",
+        "region.frame.": frame,
+        "region.hyperparameters.": "metric numbers",
+        "shortcut.": "guide unseen",
+        "evolution.": "frame best generation guide progress boxes forecast trust",
+        "evolution.frame.": frame,
+        "evolution.generation.": "points results handed_out",
+        "evolution.progress.": "marks lowest idle seen",
+        "evolution.boxes.": "mirror lower upper is_low",
+        "evolution.guide.probes.": "points stage_of centres axes spreads near_wall",
+    }
+    for owner in ("shortcut.guide.", "evolution.guide."):
+        expected |= {owner: guide, f"{owner}model.": model}
+        expected |= {f"{owner}model.frame.": frame, f"{owner}model.surfaces.": surface}
+    assert found == {path + key for path, names in expected.items() for key in names.split()}
 
 
 def test_the_snapshot_stops_growing():
@@ -136,8 +171,8 @@ def test_the_snapshot_stops_growing():
     assert max(sizes[30:]) < 1.2 * max(sizes[:20])
 
 
-def test_the_state_and_the_record_show_the_frame_that_the_batch_came_from():
-    *_, (engine, points) = turns(PROBLEMS["Cusps"].f, 6, x0=PROBLEMS["Cusps"].x0)
+def test_the_state_and_the_record_show_the_same_frame_and_boxes():
+    *_, (engine, _) = turns(PROBLEMS["Cusps"].f, 6, x0=PROBLEMS["Cusps"].x0)
     state, record = engine.state(), read_record(engine.record())
     assert "householder" not in state
     assert state["frame"] == {"centre": record.centre.tolist(), "axes": record.axes.tolist()}
@@ -152,7 +187,6 @@ def test_the_state_and_the_record_show_the_frame_that_the_batch_came_from():
     training, low = np.array(state["training_set"]["points"]), np.array(state["training_set"]["low"])
     assert len(record.low) == low.sum()
     assert boxed(training[low]).any() and not boxed(training[~low]).any()
-    assert boxed(points).sum() >= 4
 
 
 def test_many_variables_are_recorded_less_often():

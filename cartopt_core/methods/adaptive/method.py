@@ -1,8 +1,8 @@
 """The adaptive method. A run has two stages.
 
-The trust region leads first, because its models need the fewest results. When it no longer gains, the evolution
-strategy takes over. That is slower, but kinks, jumps and plateaus do not stop it, and so only it may say that a
-run has converged. A restart from the best point is a test of that point, and is all evolution.
+The trust region leads first, because its models need the fewest results. When it no longer gains, the
+evolution strategy takes over. That is slower, but kinks, jumps and plateaus do not stop it, and so only it
+may say that a run has converged. A restart from the best point is a test of that point, and is all evolution.
 """
 
 import math
@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from cartopt_core.methods.adaptive import report
+from cartopt_core.methods.adaptive.evolution.guide import Guide
 from cartopt_core.methods.adaptive.evolution.labels import HELD_LABELS, HeldLabels
 from cartopt_core.methods.adaptive.evolution.search import Evolution
 from cartopt_core.methods.adaptive.frame import Frame, orthogonal_normal
+from cartopt_core.methods.adaptive.shortcut import Shortcut
 from cartopt_core.methods.adaptive.trust_region.search import TrustRegion
 from cartopt_core.methods.adaptive.tuning import TUNING, Tuning
-from cartopt_core.methods.adaptive.shortcut import Shortcut
-from cartopt_core.methods.adaptive.evolution.guide import Guide
 from cartopt_core.methods.packing import Plain
 from cartopt_core.methods.partition_record import Record
 from cartopt_core.methods.protocol import Batch, Context, Ending

@@ -1,4 +1,4 @@
-"""What users and the dashboard see of the adaptive method: its frame, and the partition of the recent results."""
+"""What users see of the adaptive method: its frame, and the partition of the recent results."""
 
 from cartopt_core.methods.adaptive.boxes import Boxes
 from cartopt_core.methods.adaptive.frame import Frame

@@ -1,4 +1,4 @@
-"""The adaptive method's constants. None is a setting. docs/adaptive.md says on which problems they were tuned."""
+"""The adaptive method's constants. None is a setting. docs/adaptive.md says how they were tuned."""
 
 from dataclasses import dataclass
 

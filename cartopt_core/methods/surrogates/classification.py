@@ -7,8 +7,8 @@ ordinary `Posterior`. For the outcome s = ±1, if the other results predict N(μ
     t = s μ / √v,    r = φ(t) / Φ(t),    w = r (t + r),
     the value is μ + s √v r / w, and its variance v (1 - w) / w.
 
-The metric is that of the passing points' own scatter. So a thin slab or band looks round, and the model reaches
-further along it as those points spread.
+The metric is that of the passing points' own scatter. So a thin slab or band looks round, and the model
+reaches further along it as those points spread.
 """
 
 import math

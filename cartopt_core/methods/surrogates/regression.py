@@ -1,4 +1,4 @@
-"""A Gaussian process of one output near a centre, which learns its metric, its kernel and a warp of the values.
+"""A Gaussian process of one output near a centre, which learns its metric, its kernel and a warp.
 
 The values y are first warped (Box and Cox 1964), so that a cone or an exponential wall can become a bowl:
 
@@ -16,6 +16,7 @@ reach any condition number.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,9 +38,10 @@ KERNEL_SIZE = len(Kernel._fields)
 
 @dataclass(frozen=True)
 class Prior:
-    """What is believed before any result. Distances are in medians of the results' distances from the centre."""
+    """What is believed before any result. The unit of length is the results' median distance."""
 
     # The means and deviations of: the logarithms of `Kernel`'s fields, then λ and log c.
+    # These hold λ at 1, which is no warp: with few results, a warp makes any best point a minimum.
     means: tuple[float, ...] = (0, 0, -1, -1, -1, -3, -12, -8, 0.5, -0.5, 1, -1)
     deviations: tuple[float, ...] = (3, 3, 3, 3, 3, 4, 6, 5, 1.5, 1, 0.001, 0.01)
     stretch: float = 0.15  # the deviation of the logarithm of a stretch of the metric, for one new result
@@ -183,7 +185,7 @@ def _symmetric(metric: Array, variables: Variables, power: float = 1.0) -> Array
 
 
 class _Likelihood:
-    """A function of one vector: the kernel's and the warp's numbers, then the metric's stretches and shears."""
+    """A function of one vector: `Hyperparameters.numbers`, then the metric's stretches and shears."""
 
     def __init__(
         self,
@@ -212,12 +214,10 @@ class _Likelihood:
 
     def raised(self, steps: int) -> Hyperparameters:
         self.left = steps
-        try:
+        with suppress(StopIteration, np.linalg.LinAlgError):
             minimize(
                 self._cost, np.zeros(len(self.start)), jac=True, method="L-BFGS-B", options={"gtol": 0.1}
             )
-        except (StopIteration, np.linalg.LinAlgError):
-            pass
         vector = self.best[1]
         metric = _symmetric(self._change(vector) @ self.last.metric, self.variables)
         return Hyperparameters(metric, vector[: len(self.last.numbers)])

@@ -1,8 +1,8 @@
 """Failures that a CART tree explains by a few thresholds, such as "wall < 2 or material = glass".
 
 A threshold on one variable is found by bisection, however many other variables there are. A Gaussian process
-would have to learn its direction too. The tree is believed only if the working points fill one box, and if its
-c cuts are a shorter description than the m outcomes themselves (Rissanen's minimum description length):
+would have to learn its direction too. The tree is believed only if the working points fill one box, and if
+its c cuts are a shorter description than the m outcomes themselves (Rissanen's minimum description length):
 
     c log(2 d m) < -m (p log p + (1 - p) log(1 - p)),
 

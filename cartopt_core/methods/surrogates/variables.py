@@ -1,7 +1,8 @@
 """A run's variables as a model sees them: in like units, with a column for each label of a choice.
 
 An ordered variable x becomes the feature x / length. A choice among texts becomes one feature for each label,
-which is LABEL_DISTANCE / √2 for the label taken and 0 for the others. So any two labels are equally far apart.
+which is LABEL_DISTANCE / √2 for the label taken and 0 for the others. So any two labels are equally far
+apart.
 """
 
 import math
@@ -53,7 +54,7 @@ class Variables:
         return features
 
     def on_features(self, matrix: Array) -> Array:
-        """A linear map of the variables, as one of the features. A choice's entry stretches all its labels."""
+        """A linear map of the variables, as one of the features. A choice's entry stretches its labels."""
         if self.ordered.all():
             return matrix
         return np.asarray(matrix[np.ix_(self.variable_of, self.variable_of)] * self._coupled())

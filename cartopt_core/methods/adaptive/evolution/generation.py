@@ -1,4 +1,4 @@
-"""A generation: points that are drawn together, handed out in batches of any size, and learned from together."""
+"""A generation: points that are drawn and learned from together, and handed out in batches of any size."""
 
 from dataclasses import dataclass, replace
 from typing import Self

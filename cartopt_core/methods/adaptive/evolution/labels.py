@@ -1,4 +1,4 @@
-"""The evolution strategy needs variables that have an order. So it holds each choice among texts at one label."""
+"""The evolution strategy needs ordered variables. So it holds each choice among texts at one label."""
 
 from dataclasses import dataclass, replace
 

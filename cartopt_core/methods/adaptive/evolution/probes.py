@@ -1,4 +1,4 @@
-"""Probes: the points of a generation that test the model. The frame leaps to a stage only if they bear it out.
+"""Probes: the points that test the model. The frame leaps to a stage only if they confirm it.
 
 A model that fits the old points well can still have a false minimum, and a frame that shrinks onto one is
 slow to recover. So the model alone moves nothing.

@@ -164,7 +164,7 @@ class _FormSearch:
         self.cheapness = (tuning.cheap_coefficients / size) ** 1.5
 
     def effort(self, leads: bool) -> float:
-        """How many new surfaces a link gets, on average: fewer if they are large, and more for the best link."""
+        """How many new surfaces a link gets: fewer if they are large, and more for the best link."""
         return float(self.tuning.trials * min(1, self.cheapness * (3 if leads else 1)))
 
     def best_fit(self, link: str, last: Surface | None, trials: int) -> Fit | None:

@@ -1,8 +1,10 @@
 """The first points of a run, before there are enough results for a model.
 
-Point k is a step along variable k from the best point so far, towards the middle of the bounds. Then comes the
-middle itself, and then a step back along each variable. Further points, for a large batch, go in random
-directions at a range of distances.
+Point k is a step along variable k from the best point so far, towards the middle of the bounds. Then comes
+the middle itself, and then a step back along each variable.
+
+A large batch has further points. Half of them spread over the start box, and half go from the best point in
+random directions, at a range of distances.
 """
 
 import numpy as np
@@ -13,6 +15,7 @@ from cartopt_core.methods.surrogates.variables import Variables
 from cartopt_core.problem.points import Array
 
 SHORTEST = 0.1  # of the random steps, as a share of the others
+WIDENING = 1.2  # of the mean of two uniform points, which is seldom near a bound
 
 
 def design(
@@ -32,6 +35,9 @@ def design(
     planned = places[places < len(moves)]
     sizes = step * SHORTEST ** (rng.random((count - len(planned), 1)) ** 2)
     scattered = sizes * orthogonal_normal(rng, len(sizes), n) * variables.lengths
+    if step > 0.99:  # until failures have shortened the step
+        anywhere = (context.sample_start_box(len(sizes)) + context.sample_start_box(len(sizes))) / 2
+        scattered[::2] = (WIDENING * (anywhere - (lower / 2 + upper / 2)) + middle - centre)[::2]
     moves = np.vstack([moves[planned], scattered])
     relabelled = np.vstack([moves[: len(planned)] != 0, rng.random(scattered.shape) < 0.7])
     return variables.with_random_labels(

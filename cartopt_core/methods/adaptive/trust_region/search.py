@@ -153,7 +153,7 @@ def _has_gained(before: ResultTable, after: ResultTable, tolerance: float) -> bo
 
 
 def _best(memory: ResultTable) -> ResultTable:
-    """The best feasible result. Failing any, the least sum of violations, each in its constraint's own scale."""
+    """The best feasible result. Failing any, the least sum of violations, each in its own scale."""
     worked = memory[memory.values < math.inf]
     if not len(worked) or worked.violations.min() == 0:
         return worked[worked.order[:1]]

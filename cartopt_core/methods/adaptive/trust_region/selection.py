@@ -1,16 +1,16 @@
 """Picks the points that together are expected to gain most.
 
 Each model is sampled jointly at all the candidates. In one sample, a candidate gains by how far it is below
-the centre's value if it works and is feasible there, and nothing otherwise. A set of points gains what its best
-one does. Points are added one at a time, each to raise the mean gain of the set most, and the set begins with
-the points that are still out. This is the expected improvement of a batch, by Monte Carlo (Wilson, Hutter and
-Deisenroth, "Maximizing acquisition functions for Bayesian optimization", 2018).
+the centre's value if it works and is feasible there, and nothing otherwise. A set of points gains what its
+best one does. Points are added one at a time, each to raise the mean gain of the set most, and the set begins
+with the points that are still out. This is the expected improvement of a batch, by Monte Carlo (Wilson,
+Hutter and Deisenroth, "Maximizing acquisition functions for Bayesian optimization", 2018).
 
-That rule looks only one batch ahead, and would settle in the first ripple of a rough objective. So some points
-are picked as if the objective were more uncertain than its model says.
+That rule looks only one batch ahead, and would settle in the first ripple of a rough objective. So some
+points are picked as if the objective were more uncertain than its model says.
 
-While the centre is infeasible, the gain is the share by which the sum of the violations falls, and more if none
-is left. When no candidate adds anything, the best one of a single sample is taken (Thompson sampling).
+While the centre is infeasible, the gain is the share by which the sum of the violations falls, and more if
+none is left. When no candidate adds anything, the best one of a single sample is taken (Thompson sampling).
 """
 
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ def select(
     samples: int,
     rng: np.random.Generator,
 ) -> Array:
-    """One candidate for each entry of `boldness`, the factor on the objective's uncertainty, while any is left."""
+    """A candidate for each entry of `boldness`, a factor on the objective's uncertainty."""
     points, first = np.vstack([centre.points, pending, candidates]), 1 + len(pending)
     values = models.objective.posterior.sample(points, samples, rng)
     violations, fails = _sample_limits(models, points, samples, rng)

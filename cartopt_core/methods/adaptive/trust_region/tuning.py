@@ -19,8 +19,9 @@ class RegionTuning:
     most_after_failures: float = 0.09  # down to this in one turn
 
     # The models
-    prior: Prior = Prior()
-    constraint_prior: Prior = Prior()
+    prior: Prior = Prior(most_results=12)
+    # Unlike the objective, a constraint is warped: near its zero, a plane often fits its logarithm.
+    constraint_prior: Prior = Prior(deviations=(*Prior().deviations[:-2], 0.5, 1.5))
     boundary_prior: BoundaryPrior = BoundaryPrior()
     learn_failures: bool = True  # the ablation benchmark turns these two off
     use_thresholds: bool = True
@@ -28,7 +29,7 @@ class RegionTuning:
     results_per_variable: int = 10
     most_results: int = 200
     steps: float = 5  # evaluations of the objective's likelihood, times the root of the new results
-    most_steps: int = 20
+    most_steps: int = 30
     constraint_effort: float = 0.6  # a constraint's share of those
     most_learning: int = 6  # constraints that learn in one turn
 
@@ -37,18 +38,13 @@ class RegionTuning:
     candidates_per_point: int = 4
     other_labels: int = 3  # further centres, with other labels than the best result's
     nearest: float = 0.03  # the least scatter of a candidate, as a share of the step
-    boldness: tuple[float, ...] = (
-        1,
-        2,
-        3,
-        2,
-    )  # for the points in turn: a factor on the objective's uncertainty
+    boldness: tuple[float, ...] = (1, 2, 3, 2)  # factors on the objective's uncertainty, in turn
     samples: int = 200  # of each model, for the expected gain
     most_margin: float = 3.0  # in deviations of a constraint's model
 
     # The end
     patience: float = 4.0  # times n + 2: results without a gain,
     least_rounds: int = 2  # and at least so many for each worker
-    most_age: float = 1000
+    most_age: float = 1000  # times n + 2: results in all
     frame_results: int = 10  # the evolution's first frame reaches to so many of the nearest results, plus n,
     frame_width: float = 1.0  # times this
