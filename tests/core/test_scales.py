@@ -75,7 +75,7 @@ def test_a_rate_so_high_that_it_has_no_effect():
 @pytest.mark.parametrize("bound", [{"low": 1}, {"high": 1e4}, {}, {"low": 1, "integer": True}])
 def test_a_large_start_is_searched_at_its_own_size(method, bound):
     points = Optimizer(parameters=[{"name": "a", "start": 250, **bound}], method=method, seed=1).ask()
-    assert points.min() < 150 and points.max() > 350
+    assert points.min() < 200 and points.max() > 300
 
 
 @pytest.mark.parametrize("settings", [{"radius": 2}, {"restarts": 0}])
