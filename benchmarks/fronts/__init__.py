@@ -1,0 +1,1 @@
+"""Digits of hypervolume gained with several objectives. docs/benchmarks/fronts.md has the method."""
