@@ -31,6 +31,16 @@ class Candidates:
         points = np.select([kinds < 0.5, kinds < 0.95], [lines, self._stepped(starts)], crossed)
         return self.variables.allowed(points)
 
+    def jumps(self, count: int, box: tuple[Array, Array]) -> Array:
+        """Parents of which a few variables go anywhere in the box, and often to its sides."""
+        rng, (lower, upper) = self.rng, box
+        parents = self.parents[rng.integers(len(self.parents), size=count)]
+        shares = np.where(
+            self.variables.ordered, rng.uniform(-0.2, 1.2, parents.shape), rng.random(parents.shape)
+        )
+        anywhere = lower + shares.clip(0, 1) * (upper - lower)
+        return self.variables.allowed(np.where(self._few_variables(count), anywhere, parents))
+
     def near(self, point: Array, count: int) -> Array:
         """Steps towards and away from the nearest parents, which move a point along the front."""
         rng, variables = self.rng, self.variables

@@ -1,5 +1,6 @@
 """A group of next points: choose a centre on the front, fit the models about it, and pick candidates."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,9 @@ from scipy.spatial.distance import cdist
 
 from cartopt_core.methods.adaptive.trust_region.requirements import Requirements
 from cartopt_core.methods.front.candidates import Candidates
+from cartopt_core.methods.front.design import search_box
 from cartopt_core.methods.front.hypervolume import Scale
-from cartopt_core.methods.front.models import Known, Learned, Models, fit_models
+from cartopt_core.methods.front.models import Known, Learned, fit_models
 from cartopt_core.methods.front.refinement import Refinement
 from cartopt_core.methods.front.selection import Pool
 from cartopt_core.methods.front.tuning import FrontTuning
@@ -30,64 +32,79 @@ class Plan(NamedTuple):
     new: int  # results that the hyperparameters are to learn from
 
 
+class Focus(NamedTuple):
+    """Where a group looks."""
+
+    centre: int  # a place among the leaders
+    scale: Scale
+    radius: float
+    is_wide: bool
+
+
 def next_group(
     context: Context, known: Known, plan: Plan, out: Array, count: int, tuning: FrontTuning
 ) -> tuple[Array, Learned]:
     """Up to `count` new points, and the hyperparameters."""
     rng, variables, leaders = context.rng, known.variables, known.leaders
-    is_wide = rng.random() < tuning.wide_chance * plan.boldness
-    radius = max(plan.radius, tuning.first_radius * rng.uniform(0.2, 1.5)) if is_wide else plan.radius
-    front, scale = known.archive.losses[leaders], _scale(known, is_wide, tuning)
-    places = scale.scaled(front)
-    sides = scale.contributions(front) ** (tuning.centre_power / front.shape[1]) + 1e-12
-    centre = rng.choice(len(leaders), p=sides / sides.sum())
+    centre, scale, radius, is_wide = _focus(known, plan, tuning, rng)
     models = fit_models(known, int(leaders[centre]), plan.learned, plan.new, tuning, rng)
     if not models.limits and not any(models.objectives):
         return known.points[:0], models.learned
 
+    places = scale.scaled(known.archive.losses[leaders])
     size = max(tuning.parents, int(tuning.parent_share * len(leaders)))
     near = np.square(places - places[centre]).sum(axis=1).argsort(kind="stable")[:size]
     parents, others = known.points[leaders[near]], known.points[models.rows]
     candidates = Candidates(variables, parents, places[near], others, radius, rng)
     requirements = Requirements(context, variables)
     refinement = Refinement(context, variables, requirements, models, radius, tuning)
-    pool = Pool(known, models, scale, tuning.optimism * plan.boldness, out)
+    pool = Pool(known, models, scale, tuning.optimism * plan.boldness, out, has_floors=not is_wide)
     if len(out):
         pool.believe(_nearest_to_parents(known, near, out))
 
-    pool.add(_meeting(context, requirements, candidates.draw(tuning.candidates + 5 * count)))
-    found = []
-    while len(found) < count and (row := pool.best()) is not None:
+    def add(*points: Array) -> None:
+        pool.add(_meeting(context, requirements, np.vstack(points)))
+
+    def refine(row: int) -> None:
         start = pool.points[row]
-        refined = _refined(refinement, known, models, pool, row)
-        pool.add(
-            _meeting(
-                context,
-                requirements,
-                np.vstack(
-                    [variables.allowed(start + SHARES * (refined - start)), candidates.near(refined, NEAR)]
-                ),
-            )
+        end = (
+            refinement.towards_gain(start, pool.corner(row))
+            if known.has_front
+            else refinement.towards_feasible(start)
         )
+        add(variables.allowed(start + SHARES * (end - start)), candidates.near(end, NEAR))
+
+    if is_wide:
+        add(candidates.jumps(tuning.candidates // 2, search_box(context)))
+        for start in range(min(tuning.wide_starts, len(pool.points))):
+            refine(start)
+    add(candidates.draw(tuning.candidates + 5 * count))
+    found: list[Array] = []
+    while len(found) < count and (row := pool.best()) is not None:
+        refine(row)
         found.append(pool.take(row if (best := pool.best()) is None else best))
     return np.reshape(found, (-1, variables.n)), models.learned
 
 
-def _refined(refinement: Refinement, known: Known, models: Models, pool: Pool, row: int) -> Array:
-    if known.has_front:
-        return refinement.towards_gain(pool.points[row], pool.corner(row))
-    return refinement.towards_feasible(pool.points[row])
-
-
-def _scale(known: Known, is_wide: bool, tuning: FrontTuning) -> Scale:
-    """A front of few points may be a small part of the true one, so other results set the reference too."""
+def _focus(known: Known, plan: Plan, tuning: FrontTuning, rng: np.random.Generator) -> Focus:
+    """The front so far may be a small part of the true one. So some groups have a far reference point."""
     archive, front = known.archive, known.archive.losses[known.leaders]
-    if not is_wide and len(front) > 2 * front.shape[1]:
-        return Scale.of(front, tuning.reference)
-    typical = archive.losses[
-        archive.worked & (archive.spacings >= np.median(archive.spacings[archive.worked]))
-    ]
-    return Scale.of(front, 1.0, np.quantile(typical, 0.75, axis=0))
+    luck, objectives = rng.random() / max(plan.boldness, 1e-9), front.shape[1]
+    is_wide, is_at_end = luck < tuning.wide_chance, 0 <= luck - tuning.wide_chance < tuning.end_chance
+    scale = Scale.of(front, tuning.reference)
+    if is_wide or is_at_end or len(front) <= 2 * objectives:
+        apart = archive.worked & (archive.spacings >= np.median(archive.spacings[archive.worked]))
+        scale = Scale.of(front, 1.0, np.quantile(archive.losses[apart], 0.75, axis=0))
+    if is_at_end:
+        centre = int(front[:, rng.integers(objectives)].argmin())
+    else:
+        sides = scale.contributions(front) ** (tuning.centre_power / objectives) + 1e-12
+        centre = int(rng.choice(len(front), p=sides / sides.sum()))
+    distances = np.sort(known.distances(int(known.leaders[centre])))[: tuning.neighbours + 1]
+    radius = max(plan.radius, min(distances[-1] / math.sqrt(known.variables.n), tuning.first_radius))
+    if is_wide:
+        radius = max(radius, tuning.first_radius * rng.uniform(0.2, 1.5))
+    return Focus(centre, scale, radius, is_wide)
 
 
 def _nearest_to_parents(known: Known, near: Array, out: Array) -> Array:

@@ -119,9 +119,7 @@ class FrontMethod:
         widest = min(
             float(((variables.upper - variables.lower) / variables.lengths).max()) / 2, tuning.most_radius
         )
-        self.radius = min(self.radius * 2 ** max(-2, min(doublings, 1)), widest)
-        if self.radius < tuning.least_radius:
-            self.radius = tuning.first_radius
+        self.radius = min(max(self.radius * 2 ** max(-1, min(doublings, 1)), tuning.least_radius), widest)
 
     def _planned(self, context: Context, known: Known) -> Batch:
         tuning, new = self.tuning, self.archive.total - self.learned_at

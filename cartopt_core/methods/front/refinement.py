@@ -8,6 +8,7 @@ candidate adds at least the volume of that box. So, with μ for a model's mean a
 within the radius of the candidate. While no result is feasible, the limits' excesses are reduced instead.
 """
 
+import itertools
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -62,7 +63,10 @@ class Refinement:
                 gradient += slope * ((1 + short) / max(side, NEAREST) / size)
             return total, gradient
 
-        return self._solved(cost, start, self.models.limits)
+        steps, limits = self.radius * self.variables.lengths, self.models.limits
+        linear = [limit.mean_and_gradient(start) for limit in limits]
+        near = [mean + np.abs(slope) @ steps > 0 for mean, slope in linear]
+        return self._solved(cost, start, list(itertools.compress(limits, near)))
 
     def towards_feasible(self, start: Array) -> Array:
         steps, limits = self.radius * self.variables.lengths, self.models.limits
@@ -85,14 +89,23 @@ class Refinement:
         variables, steps = self.variables, self.radius * self.variables.lengths
         moving = np.flatnonzero(variables.ordered & (self.context.steps < steps / 2))
         moving = np.sort(self.context.rng.permutation(moving)[: self.tuning.most_refined])
-        point = variables.allowed(self._descended(cost, start, start, moving, limits))
-        if limits or variables.whole[moving].any():  # a limit's deviation has changed on the way, too
-            point = self._descended(cost, start, point, moving[~variables.whole[moving]], limits)
+        margins = {limit: self._predicted(limit, start)[1] for limit in limits}
+        point = variables.allowed(self._descended(cost, start, start, moving, margins))
+        there = {limit: self._predicted(limit, point) for limit in limits}
+        if variables.whole[moving].any() or any(mean + margin / 2 > 0 for mean, margin in there.values()):
+            margins = {limit: margin for limit, (_, margin) in there.items()}
+            point = self._descended(cost, start, point, moving[~variables.whole[moving]], margins)
         return variables.allowed(point)
 
+    def _predicted(self, limit: Posterior, point: Array) -> tuple[float, float]:
+        """The mean, and the margin."""
+        mean, deviation = limit.mean_and_deviation(point[None])
+        return float(mean[0]), self.tuning.margin * float(deviation[0])
+
     def _descended(
-        self, cost: Cost, middle: Array, start: Array, moving: Array, limits: list[Posterior]
+        self, cost: Cost, middle: Array, start: Array, moving: Array, limits: dict[Posterior, float]
     ) -> Array:
+        """Within the radius of `middle`. Each limit comes with its margin."""
         if not len(moving):
             return start
         variables, requirements = self.variables, self.requirements
@@ -109,8 +122,6 @@ class Refinement:
             value, gradient = cost(at(z))
             return value, gradient[moving] * steps
 
-        margins = [self.tuning.margin * limit.mean_and_deviation(start[None])[1][0] for limit in limits]
-
         @lru_cache(maxsize=1)
         def room(stored: bytes) -> tuple[Array, Array]:
             """What must not be negative, and its derivatives."""
@@ -118,7 +129,7 @@ class Refinement:
             parts = [limit.mean_and_gradient(point) for limit in limits]
             parts += zip(*requirements.linearized(point), strict=True) if len(requirements) else ()
             values = np.array([value for value, _ in parts])
-            values[: len(limits)] += margins
+            values[: len(limits)] += list(limits.values())
             return -values, -np.array([slope[moving] * steps for _, slope in parts])
 
         z, conditions = np.clip((start - middle)[moving] / steps, lower, upper), []

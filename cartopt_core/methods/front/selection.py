@@ -21,9 +21,14 @@ SAME = 1e-9  # points that are nearer than this are one
 class Pool:
     """Candidates, with what the models say of them."""
 
-    def __init__(self, known: Known, models: Models, scale: Scale, optimism: float, out: Array) -> None:
+    def __init__(
+        self, known: Known, models: Models, scale: Scale, optimism: float, out: Array, has_floors: bool
+    ) -> None:
+        """`has_floors`: whether a least loss that several results share is taken as the least possible."""
         self._known, self._models, self._scale, self._optimism = known, models, scale, optimism
         self._front = scale.scaled(known.archive.losses[known.leaders])
+        at_least = np.abs(scale.scaled(known.archive.losses)) < LEAST_REACH
+        self._floors = np.where(has_floors & (at_least.sum(axis=0) > 2), 0, -np.inf)
         self._out = known.variables.features(out)
         self.points, self._features = known.points[:0], known.features[:0]
         self._losses, self._reaches = self._front[:0], self._front[:0]
@@ -92,4 +97,5 @@ class Pool:
         return np.asarray(self.points[row])
 
     def _hoped(self, points: Array) -> Array:
-        return np.nan_to_num(self._scale.scaled(self._models.hoped_losses(points, self._optimism)), nan=1)
+        hoped = self._scale.scaled(self._models.hoped_losses(points, self._optimism))
+        return np.maximum(np.where(np.isnan(hoped), 1, hoped), self._floors)

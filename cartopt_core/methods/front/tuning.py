@@ -14,7 +14,8 @@ class FrontTuning:
 
     # The radius: how far each variable may move from the front
     first_radius: float = 1.0
-    least_radius: float = 1e-7  # below it, the radius begins again
+    least_radius: float = 1e-7
+    neighbours: int = 4  # a group's radius reaches to so many results, at least
     most_radius: float = 1e8  # where there are no bounds
     halving: float = 0.5  # times n + 2: results that miss the front, and halve the radius
     doubling: float = 4.0  # times that: results that join the front, and double it
@@ -44,10 +45,12 @@ class FrontTuning:
     parents: int = 20  # points of the front near the centre, from which candidates are made,
     parent_share: float = 0.3  # or this share of the front
     candidates: int = 120
-    optimism: float = 1.0  # in deviations of a model
+    optimism: float = 0.7  # in deviations of a model
     margin: float = 2.0  # likewise, by which a refined point stays inside a constraint
-    last_share: float = 0.3  # of the budget, over which optimism and wide groups fade out
-    wide_chance: float = 0.15  # of a group that looks far from the front
+    last_share: float = 0.3  # of the budget, over which optimism and those two chances fade out
+    wide_chance: float = 0.15  # of a group that looks far from the front,
+    wide_starts: int = 2  # and the random candidates that it refines
+    end_chance: float = 0.25  # of a group that tries to make the front longer
     reference: float = 0.1  # the reference point is this share of the front's range beyond it
     iterations: int = 12  # of SLSQP
     most_refined: int = 30  # variables that move in one refinement
