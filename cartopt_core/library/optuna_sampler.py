@@ -20,7 +20,7 @@ from cartopt_core.library.optuna_search import Problem, Search
 from cartopt_core.library.optuna_space import STEADY_TRIALS, StudySpace
 from cartopt_core.problem.fields import LARGEST_WHOLE
 from cartopt_core.problem.parameters import MOST_VARIABLES
-from cartopt_core.problem.settings import MOST_BATCH_NUMBERS, Settings
+from cartopt_core.problem.settings import MOST_BATCH_NUMBERS, MOST_OBJECTIVES, Settings
 
 KEPT = 16  # studies for a sampler, and searches for a study
 SEED_STRIDE = 2**32  # keeps the searches of nearby seeds apart
@@ -36,6 +36,8 @@ class CartoptSampler(BaseSampler):
     The first trial and conditional parameters are left to `independent_sampler` (by default
     TPE). After the first trial, Optuna's log says so once for each parameter. A failed or pruned trial counts
     as a failed point. When the search has converged, further trials restart it.
+
+    With two to four objectives it searches for the front, whatever `method` is.
     """
 
     def __init__(
@@ -56,7 +58,7 @@ class CartoptSampler(BaseSampler):
         self._is_copy = False
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        self._raise_error_if_multi_objective(study)
+        _check_objectives(study)
         with self._lock:
             state, _ = self._read(study)
             return {name: d for name, d in state.space.searchable().items() if not d.single()}
@@ -64,7 +66,7 @@ class CartoptSampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        self._raise_error_if_multi_objective(study)
+        _check_objectives(study)
         if not search_space:
             return {}
         given = trial.system_attrs.get("fixed_params", {}) | trial.params  # enqueued, or from a retry
@@ -82,7 +84,7 @@ class CartoptSampler(BaseSampler):
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        self._raise_error_if_multi_objective(study)
+        _check_objectives(study)
         if self._warn:
             self._report_fallback(study, trial, param_name, param_distribution)
         return self._fallback.sample_independent(study, trial, param_name, param_distribution)
@@ -179,6 +181,14 @@ class _StudyState:
         return not self._latest_start or trials[self._latest_start[0]].datetime_start == self._latest_start[1]
 
 
+def _check_objectives(study: Study) -> None:
+    if (count := len(study.directions)) > MOST_OBJECTIVES:
+        raise ValueError(
+            f"CartoptSampler takes up to {MOST_OBJECTIVES} objectives, and this study has {count}. "
+            "Make the others constraints."
+        )
+
+
 def _problem(
     study: Study, known: StudySpace, asked: dict[str, BaseDistribution], enqueued: dict[str, Any]
 ) -> Problem:
@@ -194,7 +204,7 @@ def _problem(
         space=tuple(space[:MOST_VARIABLES]),
         fixed=tuple(sorted(fixed.items())),
         constraints=known.constraints,
-        direction=study.direction.name.lower(),
+        directions=tuple(direction.name.lower() for direction in study.directions),
     )
 
 

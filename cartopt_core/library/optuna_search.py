@@ -4,12 +4,15 @@ import math
 import sys
 from typing import Any, NamedTuple
 
+import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from cartopt_core.library.constraint_groups import group_count, grouped
 from cartopt_core.library.optimizer import Optimizer
 from cartopt_core.library.optuna_distributions import Searchable, to_coordinate, to_parameter, to_value
 from cartopt_core.library.optuna_space import TrialReader, constraints_of
+from cartopt_core.problem.fields import LARGEST_WHOLE
+from cartopt_core.problem.points import Array
 
 Point = tuple[float, ...]
 
@@ -20,22 +23,26 @@ class Problem(NamedTuple):
     space: tuple[tuple[str, Searchable], ...]
     fixed: tuple[tuple[str, Any], ...]
     constraints: tuple[str, ...]
-    direction: str
+    directions: tuple[str, ...]
 
 
 class Search:
     """An optimizer for one problem, and the trials that it has dealt with."""
 
     def __init__(self, problem: Problem, **settings: Any) -> None:
-        self.outdated = False  # a point that it knows as failed has since given the best value
+        self.outdated = False  # a point that it knows as failed has since given a value that none beats
         self._problem = problem
+        self._signs = np.array([1 if way == "minimize" else -1 for way in problem.directions])
+        self._names = [f"loss{i}" for i in range(len(self._signs))] if len(self._signs) > 1 else []
+        if self._names:  # Optuna does not tell a sampler its budget
+            settings |= {"minimize": self._names, "method": "adaptive", "max_evaluations": LARGEST_WHOLE}
+        else:
+            settings["direction"] = problem.directions[0]
         self._optimizer = Optimizer(
             parameters=[{"name": f"x{j}", **to_parameter(d)} for j, (_, d) in enumerate(problem.space)],
             constraints=group_count(len(problem.constraints)),
-            direction=problem.direction,
             **settings,
         )
-        self._sign = 1 if problem.direction == "minimize" else -1
         self._reader = TrialReader()
         self._suggested: dict[int, Point] = {}  # by the number of a running trial
         self._unused: list[Point] = []  # suggested to a trial that used other values
@@ -93,17 +100,26 @@ class Search:
             return
         if point in self._unused:
             self._unused.remove(point)
-        value = trial.value if trial.state == TrialState.COMPLETE else None
-        if value is None or self._sign * value == math.inf:
-            value = None
+        losses = self._signs * (trial.values if trial.state == TrialState.COMPLETE else math.inf)
+        value: float | dict[str, float] | None = None
+        if (losses == math.inf).any():
             self._failed.add(point)
         else:
-            value = max(-sys.float_info.max, min(value, sys.float_info.max))  # Optuna allows either infinity
-            best = self._optimizer.best_value
-            self.outdated |= point in self._failed and (best is None or self._sign * (value - best) < 0)
+            losses = np.maximum(losses, -sys.float_info.max)  # Optuna allows either infinity
+            self.outdated |= point in self._failed and not self._is_matched(losses)
+            value = (
+                dict(zip(self._names, losses.tolist(), strict=True)) if self._names else self._signs @ losses
+            )
         given = constraints_of(trial)
         constraints = grouped([given.get(name, 0.0) for name in self._problem.constraints])
         self._optimizer.observe([point], [(value, constraints)])
+
+    def _is_matched(self, losses: Array) -> bool:
+        """Whether an earlier result is as good in every objective."""
+        if self._names:
+            return bool((self._optimizer.front[1] <= losses).all(axis=1).any())
+        best = self._optimizer.best_value
+        return best is not None and bool(self._signs[0] * best <= losses[0])
 
 
 def _is_same(a: Any, b: Any) -> bool:

@@ -63,7 +63,7 @@ def _for_front(phase: Phase, search: SearchState, results: ResultTable) -> Phase
     size, remaining = search.space.size(), search.demand.remaining or 0
     if isinstance(phase, Sweep):
         return _honest(search, stop_reasons.USED_UP)
-    if phase.key == "new" and size <= min(SMALL_SPACE, remaining):
+    if phase.key in ("new", "resumed") and size <= min(SMALL_SPACE, remaining):
         return Sweep()
     if not isinstance(phase, Run) or not search.has_signal:
         return _one_run(phase, search, results)

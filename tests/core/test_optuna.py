@@ -188,9 +188,21 @@ def test_studies_that_the_first_release_pickled_go_on():
 def test_what_it_cannot_do_is_refused():
     with pytest.raises(SettingsError, match="method"):
         CartoptSampler(method="newton")
-    several = optuna.create_study(directions=["minimize"] * 2, sampler=CartoptSampler())
-    with pytest.raises(ValueError, match="multi-objective"):
-        several.optimize(lambda trial: (kinks(trial), 0), n_trials=1)
+    several = optuna.create_study(directions=["minimize"] * 5, sampler=CartoptSampler())
+    with pytest.raises(ValueError, match="up to 4 objectives"):
+        several.optimize(lambda trial: [kinks(trial)] * 5, n_trials=1)
+
+
+def test_several_objectives_give_a_front():
+    def objectives(trial):
+        x, y = trial.suggest_float("x", -1, 2), trial.suggest_float("y", -1, 2)
+        return (math.inf, 0) if x > 1.7 else (x * x + y * y, -((x - 1) ** 2) - y * y)
+
+    found = optuna.create_study(directions=["minimize", "maximize"], sampler=CartoptSampler(seed=1))
+    found.optimize(objectives, n_trials=50)
+    on_front = [trial.params["x"] for trial in found.best_trials if abs(trial.params["y"]) < 0.03]
+    assert len(on_front) > 15 and min(on_front) < 0.15 and max(on_front) > 0.85
+    assert repeats(found.trials) == 0
 
 
 # Fixed parameters

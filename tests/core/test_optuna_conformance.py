@@ -1,4 +1,4 @@
-"""Optuna's own tests of a sampler. MultiObjectiveSamplerTestCase does not apply: it takes one objective."""
+"""Optuna's own tests of a sampler. SingleOnlySamplerTestCase does not apply: it takes several objectives."""
 
 from functools import partial
 
@@ -12,7 +12,7 @@ pytest_samplers = pytest.importorskip("optuna.testing.pytest_samplers", reason="
 class TestConformance(
     pytest_samplers.BasicSamplerTestCase,
     pytest_samplers.RelativeSamplerTestCase,
-    pytest_samplers.SingleOnlySamplerTestCase,
+    pytest_samplers.MultiObjectiveSamplerTestCase,
 ):
     @pytest.fixture
     def sampler(self, method):
