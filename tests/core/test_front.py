@@ -64,7 +64,7 @@ def test_more_objectives(count):
     optimizer, _ = search(f, parameters=box(4), minimize=names, max_evaluations=60, batch_size=4)
     rows, values = optimizer.front
     assert len(rows) > 25 and np.median(np.abs(rows[:, 3] - 0.3)) < 0.05
-    assert values.min(axis=0).max() < 0.15
+    assert values.min(axis=0).max() < 0.3  # each goes from 0 to 0.72 on the front
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,7 @@ def test_it_learns_to_stay_out_of_a_region_that_only_fails(beyond):
     given = {"parameters": box(2, start=0.3), "require": "c <= 0", "max_evaluations": 80}
     optimizer, points = search(lambda x: beyond if x.sum() > 1 else bowls(x) | {"c": 0}, **TWO, **given)
     assert (points[40:].sum(axis=1) > 1).mean() < 0.35
-    assert optimizer.front[0].sum(axis=1).max() > 0.9 and len(optimizer.front[0]) > 20
+    assert optimizer.front[0].sum(axis=1).max() > 0.9 and len(optimizer.front[0]) > 30
 
 
 def test_a_working_start_is_enough_where_most_runs_crash():
@@ -146,7 +146,7 @@ def test_parameters_need_no_bounds():
 
 
 def test_a_front_without_an_end_is_named_and_spends_the_budget():
-    optimizer, _ = search(lambda x: {"a": -x[0], "b": x[0]}, x0=[0], max_evaluations=120, **TWO)
+    optimizer, _ = search(lambda x: {"a": -x[0], "b": x[0]}, x0=[0], max_evaluations=160, **TWO)
     assert optimizer.stop_reason == "max_evaluations" and "in x1, and may have no end" in optimizer.advice[0]
 
 

@@ -164,7 +164,7 @@ from cartopt_core.gest import CartoptGenerator
 
 def beam(point):
     density, stiffness = {"steel": (8, 4), "tin": (3, 2)}[point["metal"]]
-    mass = density * point["wall"] if point["wall"] < 5 else math.nan
+    mass = math.nan if 3.4 < point["wall"] < 5 else density * point["wall"]  # as at the start
     return {"mass": mass, "sag": point["load"] / (stiffness * point["wall"])}
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from cartopt_core.study.results import Kind, Result
 FEWEST_WORKED = 3  # results, for a model
 APART = 0.3  # a known result with this spacing stands for a point of the first design
 FLAT_RESULTS = 400  # that are all the same end the run
-RUNAWAY = 1e4  # start radii
+RUNAWAY = 1e3  # start radii
 
 
 class FrontMethod:

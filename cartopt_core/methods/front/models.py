@@ -71,6 +71,13 @@ def fit_models(
         kind="stable"
     )
     rows, at, learned = order[archive.worked[order]][:most], known.points[centre], dict(learned)
+    broken = (archive.constraints[rows] > 0).sum(axis=0) + most * (archive.constraints[centre] > 0)
+    columns = (-broken).argsort(kind="stable")[: min(np.count_nonzero(broken), tuning.most_constraints)]
+    verdicts = [j for j in columns.tolist() if is_pass_or_fail(archive.constraints[rows, j], n)]
+    blocked = ~archive.worked | (archive.constraints == np.inf).any(axis=1)
+    blocked |= (archive.constraints[:, verdicts] > 0).any(axis=1)
+    if not blocked[centre]:  # a run that reports a failure seldom gives true outputs with it
+        rows = order[~blocked[order]][:most]
 
     def regression(output: int, values: Array, zero: float, learns: bool) -> Regression | None:
         finite = np.isfinite(values)
@@ -81,7 +88,7 @@ def fit_models(
         points, effort = known.points[rows[finite]], {"most": most, "steps": steps, "new": new}
         found = regress(variables, points, values[finite], at, zero, last, tuning.prior, **effort)
         if steps:
-            learned[output] = found.hyperparameters
+            learned[int(output)] = found.hyperparameters
         return found
 
     losses = archive.losses[centre]
@@ -90,18 +97,10 @@ def fit_models(
         for i, values in enumerate(archive.losses[rows].T)
     ]
 
-    limits, failed = [], ~archive.worked | (archive.constraints == np.inf).any(axis=1)
-    verdicts = [failed]
-    broken = (archive.constraints[rows] > 0).sum(axis=0) + most * (archive.constraints[centre] > 0)
-    columns = (-broken).argsort(kind="stable")[: min(np.count_nonzero(broken), tuning.most_constraints)]
+    columns = columns[~np.isin(columns, verdicts)]
     learners = rng.permutation(columns)[: tuning.most_learning]
-    for j in columns.tolist():
-        values = archive.constraints[rows, j]
-        if is_pass_or_fail(values, n):
-            verdicts.append(archive.worked & (archive.constraints[:, j] > 0))
-        elif model := regression(len(losses) + j, values, 0.0, j in learners):
-            limits.append(model.posterior)
-    near, blocked = order[:most], np.any(verdicts, axis=0)
+    fitted = [regression(len(losses) + j, archive.constraints[rows, j], 0.0, j in learners) for j in columns]
+    limits, near = [model.posterior for model in fitted if model], order[:most]
     if blocked[near].any():
         points, prior = known.points[near], tuning.boundary_prior
         if found := classify(variables, points, blocked[near], at, np.eye(n), prior, most=most):
