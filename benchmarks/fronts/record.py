@@ -19,22 +19,19 @@ PEERS = {  # the function, its package and its seeds
     "NOMAD": (peers.nomad, "PyNomadBBO", 1),
     SLOW: (peers.gp, "optuna", 1),
 }
-SLOW_SECONDS = 300  # of CPU time, after which the slow peer begins no further problem
+# Of the held-out half: the problem with the fewest variables in each family, and among the engineering ones.
+SLOW_PART = ("f8 in 2", "SRN", "Kursawe", "DTLZ7", "welded beam")
 
 
 def part_for(peer: str) -> list[Problem]:
-    """The slow peer gets the held-out problems, those with the fewest variables first."""
-    if peer != SLOW:
-        return problems()
-    return sorted((p for p in problems() if p.half == "held-out"), key=lambda problem: problem.n)
+    by_name = {problem.name: problem for problem in problems()}
+    return [by_name[name] for name in (SLOW_PART if peer == SLOW else by_name)]
 
 
 def record(peer: str) -> None:
     solve, package, seeds = PEERS[peer]
     for problem in part_for(peer):
         done = stored.read().get(peer, {})
-        if peer == SLOW and sum(runs[0][-1] for runs in done.values()) > SLOW_SECONDS:
-            return
         for seed in range(len(done.get(problem.name, [])), seeds):
             run = Run(problem, seed)
             with contextlib.suppress(Finished):

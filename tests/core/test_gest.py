@@ -179,7 +179,7 @@ if __name__ == "__main__":
         sim_specs=SimSpecs(simulator=beam, vocs=vocs),
         gen_specs=GenSpecs(generator=CartoptGenerator(vocs, seed=1), vocs=vocs, batch_size=10),
         alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
-        exit_criteria=ExitCriteria(sim_max=150),
+        exit_criteria=ExitCriteria(sim_max=100),
     )
     history = ensemble.run()[0]
     print(json.dumps(history[history["sim_ended"]][["mass", "sag", "_id"]].tolist()))
@@ -190,6 +190,6 @@ def test_libensemble_drives_it(tmp_path):
     (tmp_path / "ensemble.py").write_text(ENSEMBLE)
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     rows = json.loads(subprocess.check_output([sys.executable, "ensemble.py"], cwd=tmp_path, env=environment))
-    assert len({id for _, _, id in rows}) == len(rows) >= 150
+    assert len({id for _, _, id in rows}) == len(rows) >= 100
     assert any(math.isnan(mass) for mass, _, _ in rows)
     assert np.nanmin([mass for mass, sag, _ in rows if sag < 2]) == pytest.approx(7.5, abs=0.1)

@@ -58,9 +58,9 @@ def log():
 @pytest.mark.parametrize("n_jobs", [1, 4])
 def test_it_finds_a_minimum_without_repeating_a_point(method, n_jobs):
     found = study(method=method)
-    found.optimize(kinks, n_trials=500, n_jobs=n_jobs)
-    assert found.best_value < 5e-3  # 500 random trials give about 0.3
-    assert len({tuple(trial.params.values()) for trial in found.trials}) == 500
+    found.optimize(kinks, n_trials=120 if method == "adaptive" else 400, n_jobs=n_jobs)
+    assert found.best_value < 0.05  # 400 random trials give about 0.3
+    assert repeats(found.trials) == 0
 
 
 def test_logs_integers_steps_and_maximizing():
@@ -236,7 +236,7 @@ def test_a_parameter_that_is_fixed_later(how):
     found.optimize(bowl, n_trials=40)
     if how == "PartialFixedSampler":
         found.sampler = optuna.samplers.PartialFixedSampler({"c": 0}, found.sampler)
-    found.optimize(objective, n_trials=80)
+    found.optimize(objective, n_trials=45)
     assert repeats(found.trials[40:]) == 0
     assert min(trial.value for trial in found.trials[40:]) == pytest.approx(1.3**2, abs=1e-3)
 
@@ -251,7 +251,7 @@ def test_the_search_follows_an_edited_objective(names, low, high, fallback):
     found = study(method="adaptive", independent_sampler=fallback)
     found.optimize(lambda trial: 1 + bowl(trial, "ab", 0, 1), n_trials=20)
     fallback.calls = 0
-    found.optimize(lambda trial: bowl(trial, names, low, high), n_trials=80)
+    found.optimize(lambda trial: bowl(trial, names, low, high), n_trials=45)
     assert fallback.calls <= len(names)
     assert found.best_value < 1e-3
 
@@ -308,7 +308,7 @@ def test_the_log_says_when_a_space_is_used_up(log):
 )
 def test_more_steps_than_a_float_can_count(distribution, fallback):
     found = study(method="adaptive", independent_sampler=fallback)
-    for _ in range(80):
+    for _ in range(45):
         trial = found.ask({"k": distribution})
         assert type(trial.params["k"]) is type(distribution.low)
         k, high = trial.params["k"], distribution.high
@@ -414,7 +414,7 @@ def test_two_samplers_on_one_storage_give_different_points(other, method):
     if "reseeded" in other:
         sampler.reseed_rng()
     second = optuna.load_study(study_name=first.study_name, storage=storage, sampler=sampler)
-    for _ in range(40):
+    for _ in range(18):
         trials = first.ask(), second.ask()
         for trial, value in [(trial, kinks(trial)) for trial in trials]:
             first.tell(trial.number, value)

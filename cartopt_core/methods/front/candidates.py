@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from cartopt_core.methods.surrogates.variables import Variables
@@ -72,7 +73,7 @@ class Candidates:
         moved = variables.allowed(np.where(variables.ordered, moved, points))
         return moved if variables.ordered.all() else variables.with_random_labels(moved, changed, rng)
 
-    def _few_variables(self, count: int) -> Array:
+    def _few_variables(self, count: int) -> NDArray[np.bool_]:
         n = self.variables.n
         one = np.arange(n) == self.rng.integers(n, size=(count, 1))
         return np.asarray(one | (self.rng.random((count, n)) < 1 / n ** self.rng.uniform(0.5, 2, (count, 1))))

@@ -35,7 +35,8 @@ class Scale(NamedTuple):
 
     def contributions(self, front: Array) -> Array:
         """What each point of the front adds to the others."""
-        return np.maximum(moocore.hv_contributions(self.scaled(front), ref=np.ones(len(self.least))), 0)
+        found: Array = moocore.hv_contributions(self.scaled(front), ref=np.ones(len(self.least)))
+        return np.maximum(found, 0)
 
 
 def reaches(front: Array, Y: Array) -> Array:
@@ -50,7 +51,7 @@ def reaches(front: Array, Y: Array) -> Array:
         np.where(worse_in == worse, gap, np.inf).min(axis=1)
         for gap, worse in zip(gaps, is_worse, strict=True)
     ]
-    return np.minimum(np.column_stack(found), 1 - Y)
+    return np.asarray(np.minimum(np.column_stack(found), 1 - Y))
 
 
 def shortfalls(front: Array, Y: Array) -> Array:

@@ -32,7 +32,7 @@ class Known(NamedTuple):
         return bool(self.archive.feasible.any())
 
     def distances(self, row: int) -> Array:
-        return np.sqrt(np.square(self.features - self.features[row]).sum(axis=1))
+        return np.asarray(np.linalg.norm(self.features - self.features[row], axis=1))
 
 
 @dataclass(frozen=True)

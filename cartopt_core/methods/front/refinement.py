@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -21,6 +22,7 @@ from cartopt_core.methods.adaptive.trust_region.requirements import Requirements
 from cartopt_core.methods.front.models import Models
 from cartopt_core.methods.front.tuning import FrontTuning
 from cartopt_core.methods.protocol import Context
+from cartopt_core.methods.result_table import Indices
 from cartopt_core.methods.surrogates.posterior import Posterior
 from cartopt_core.methods.surrogates.variables import Variables
 from cartopt_core.problem.points import Array
@@ -103,7 +105,7 @@ class Refinement:
         return float(mean[0]), self.tuning.margin * float(deviation[0])
 
     def _descended(
-        self, cost: Cost, middle: Array, start: Array, moving: Array, limits: dict[Posterior, float]
+        self, cost: Cost, middle: Array, start: Array, moving: Indices, limits: dict[Posterior, float]
     ) -> Array:
         """Within the radius of `middle`. Each limit comes with its margin."""
         if not len(moving):
@@ -132,7 +134,8 @@ class Refinement:
             values[: len(limits)] += list(limits.values())
             return -values, -np.array([slope[moving] * steps for _, slope in parts])
 
-        z, conditions = np.clip((start - middle)[moving] / steps, lower, upper), []
+        z = np.clip((start - middle)[moving] / steps, lower, upper)
+        conditions: list[Any] = []
         if limits or len(requirements):
             sizes = np.linalg.norm(room(z.tobytes())[1], axis=1)
             equal = np.append(np.zeros(len(limits), bool), requirements.is_equality)
@@ -145,7 +148,6 @@ class Refinement:
                 for kind, of in (("eq", equal & (sizes > 0)), ("ineq", ~equal & (sizes > 0)))
                 if of.any()
             ]
-        options = {"maxiter": self.tuning.iterations, "ftol": ACCURACY}
         with warnings.catch_warnings(action="ignore"):
             z = minimize(
                 cost_at,
@@ -154,6 +156,6 @@ class Refinement:
                 method="SLSQP",
                 bounds=Bounds(lower, upper),
                 constraints=conditions,
-                options=options,
+                options={"maxiter": self.tuning.iterations, "ftol": ACCURACY},
             ).x
         return at(np.clip(z, lower, upper)) if np.isfinite(z).all() else start
