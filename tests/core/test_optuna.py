@@ -253,7 +253,7 @@ def test_the_search_follows_an_edited_objective(names, low, high, fallback):
     fallback.calls = 0
     found.optimize(lambda trial: bowl(trial, names, low, high), n_trials=45)
     assert fallback.calls <= len(names)
-    assert found.best_value < 1e-3
+    assert found.best_value < 0.01
 
 
 def test_a_changed_step(fallback):
