@@ -95,11 +95,14 @@ class Engine:
 
     def findings(self) -> Findings:
         """What the search concludes from the results that it has had."""
-        search, method = self._search, self._search.method
+        search, method, exploration = self._search, self._search.method, self._search.exploration
+        findings = Findings()
         with one_thread(), np.errstate(all="ignore"):
-            findings = method.findings(search.context(3)) if is_learner(method) else Findings()
-            if search.exploration and search.exploration.is_global:
-                findings = search.exploration.findings(search.context(3), findings)
+            if is_learner(method):
+                context = search.context(3)
+                findings = (exploration and exploration.findings(context)) or method.findings(context)
+            if exploration:
+                findings = findings._replace(minima=exploration.minima)
         return findings._replace(advice=findings.advice + search.noise_check.advice)
 
     def review(self, results: Sequence[Result], recall: Recall) -> Findings:

@@ -16,6 +16,7 @@ from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search.exploration.archive import at_positions
 from cartopt_core.search.exploration.progress import Progress
+from cartopt_core.study.findings import Findings, Uncertainty
 from cartopt_core.study.results import Result
 
 LARGEST_BATCH = 20  # that its method plans for. A descent gets only a part of the study's batch
@@ -105,6 +106,20 @@ class Descent:
         drawn = self.method.draw(context, context.count) if self.has_begun else self._scatter(context)
         return self.space.to_positions(drawn.points if isinstance(drawn, Batch) else drawn)[0]
 
+    def findings(self, outer: Context) -> Findings | None:
+        if not (self.has_begun and is_learner(self.method)):
+            return None
+        findings = self.method.findings(self.context(outer, 0, self.progress.top.points[:0]))
+        if not (known := findings.uncertainty):
+            return findings
+        none = dict.fromkeys(self.settings.space.names[j] for j in self.settings.search_space.free)
+        correlations = {
+            name: {**none, **known.correlations.get(name, {})} for name in none
+        }  # with the labels
+        return findings._replace(
+            uncertainty=Uncertainty({**none, **known.standard_errors}, correlations, known.undetermined)
+        )
+
     def _outcome(self, context: Context) -> Batch | str:
         unseen = self.unseen
         if self.has_begun:
@@ -116,12 +131,12 @@ class Descent:
         return self.method.begin(context, replace(unseen, slots=np.full(len(unseen), -1)))
 
     def _scatter(self, context: Context) -> Array:
-        """A point next to the start, then points ever further from it."""
-        sizes = np.full((context.count, 1), min(2.0 ** (self.progress.seen / self.size - 1), 4))
+        """A point next to the start, then points in ever larger boxes about it, within the bounds."""
+        sizes = np.full((context.count, 1), 2.0 ** min(self.progress.seen / self.size - 1, 3))
         if not self.progress.seen and not len(context.pending):
             sizes[0] = NUDGE
-        moves = sizes * context.radius * context.rng.uniform(-1, 1, (context.count, len(context.start)))
-        return np.asarray(context.start + moves)
+        lower = np.maximum(context.start - sizes * context.radius, context.lower)
+        return context.rng.uniform(lower, np.minimum(context.start + sizes * context.radius, context.upper))
 
     def _inward(self, results: ResultTable) -> ResultTable:
         points = self.space.to_search(results.points)

@@ -97,9 +97,8 @@ class Descents:
         if leads and standing.is_polishing:
             return False
         is_level = standing.gap(progress.rank) <= 1e-3 * standing.spread
-        return progress.idle >= size * (
-            self.tuning.leader_patience if leads or is_level else self.tuning.patience
-        )
+        is_patient = leads or is_level or not len(progress.top)
+        return progress.idle >= size * (self.tuning.long_patience if is_patient else self.tuning.patience)
 
     def _is_close(self, descent: Descent) -> bool:
         top, space = descent.progress.top, self.cube.space

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from cartopt_core.methods.packing import Plain, pack, unpack
-from cartopt_core.methods.protocol import Context, Method, is_learner
+from cartopt_core.methods.protocol import Context, Method
 from cartopt_core.methods.result_table import Indices, ResultTable
 from cartopt_core.problem.points import Array, key
 from cartopt_core.problem.settings import Settings
@@ -23,6 +23,7 @@ from cartopt_core.search.exploration.descent import Descent
 from cartopt_core.search.exploration.descents import Descents
 from cartopt_core.search.exploration.lines import LAYOUT as LINES_LAYOUT
 from cartopt_core.search.exploration.lines import Lines
+from cartopt_core.search.exploration.minima import SAME
 from cartopt_core.search.exploration.populations import Populations
 from cartopt_core.search.exploration.progress import Progress
 from cartopt_core.search.exploration.shares import Claim, share_out
@@ -78,14 +79,18 @@ class Exploration:
     def has_labels_to_try(self) -> bool:
         return len(self.progress.top) > 0 and self.descents.labels.are_due(self.progress.x)
 
-    def findings(self, context: Context, findings: Findings) -> Findings:
-        """Those of the engine's method, with the minima. A fit's come from its best descent."""
-        best, descent = self.progress.top, self.descents.best
-        if not len(best):
-            return findings
-        if descent and is_learner(descent.method) and best.ids[0] in descent.progress.top.ids:
-            findings = descent.method.findings(descent.context(context, 0, best.points[:0]))
-        return findings._replace(minima=self.descents.minima.ids(best))
+    @property
+    def minima(self) -> tuple[int, ...]:
+        return (
+            self.descents.minima.ids(self.progress.top) if self.is_global and len(self.progress.top) else ()
+        )
+
+    def findings(self, context: Context) -> Findings | None:
+        """Those of the descent that is at the best result, if it has any."""
+        descent = self.descents.best
+        if descent and self.cube.distances(descent.x[None], self.progress.top.points).min() < SAME:
+            return descent.findings(context)
+        return None
 
     @property
     def _spread(self) -> float:

@@ -37,7 +37,7 @@ def low_and_unvisited(archive: Archive, count: int, rng: np.random.Generator) ->
     weights = np.exp(volumes - volumes.max())
     boxes = rng.choice(len(weights), (count, CANDIDATES), p=weights / weights.sum())
     shares = rng.random((count, CANDIDATES, cube.size))
-    anywhere = rng.random((count, 1, 1)) < ANYWHERE * np.mean(spread_out.values < math.inf)
+    anywhere = rng.random((count, 1, 1)) < ANYWHERE
     U = np.where(anywhere, shares, lower[boxes] + shares * (upper - lower)[boxes])
     X = cube.outward(U.reshape(-1, cube.size))
     room = cube.distances(X, results.points).min(axis=1).reshape(count, CANDIDATES)
@@ -72,7 +72,7 @@ def tests(archive: Archive, count: int, tuning: Tuning, rng: np.random.Generator
     order = results.order[(results.values < math.inf)[results.order]]
     order = order[distances[order] < OTHER_LABELS]
     for _ in range(count if (archive.roles == START).sum() < WAITING else 0):
-        largest = tuning.widest * math.sqrt(cube.n)
+        largest = tuning.widest * math.sqrt(cube.size)
         scale = largest * (tuning.least_scale / largest) ** rng.random()
         for row in order[(archive.roles[order] == NEW) & (distances[order] >= scale)][:1]:
             archive.roles[row] = USED

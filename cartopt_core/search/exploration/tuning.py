@@ -37,7 +37,7 @@ class Tuning:
     other_gain: float = 0.15  # and any other, this share
     label_gain: float = 0.1
     patience: int = 4  # results without such a gain, if its best values do not agree
-    leader_patience: int = 12
+    long_patience: int = 12  # for one that is level with the best, or that has no value yet
     arrived: float = 0.15  # of its first radius: this close to a better minimum, it is in that basin
     widest: float = 0.25  # first radius
 
