@@ -12,9 +12,10 @@ from cartopt_core.methods.front.design import search_box
 from cartopt_core.methods.front.hypervolume import Scale
 from cartopt_core.methods.front.models import Known, Learned, fit_models
 from cartopt_core.methods.front.refinement import Refinement
-from cartopt_core.methods.front.selection import Pool
+from cartopt_core.methods.front.selection import SAME, Pool
 from cartopt_core.methods.front.tuning import FrontTuning
 from cartopt_core.methods.protocol import Context
+from cartopt_core.methods.surrogates.variables import Variables
 from cartopt_core.problem.points import Array
 
 NEAR = 24  # candidates about the best one
@@ -58,12 +59,13 @@ def next_group(
     candidates = Candidates(variables, parents, places[near], others, radius, rng)
     requirements = Requirements(context, variables)
     refinement = Refinement(context, variables, requirements, models, radius, tuning)
-    pool = Pool(known, models, scale, tuning.optimism * plan.boldness, out, has_floors=not is_wide)
+    floor_results = math.inf if is_wide else tuning.floor_results
+    pool = Pool(known, models, scale, tuning.optimism * plan.boldness, out, floor_results)
     if len(out):
         pool.believe(_nearest_to_parents(known, near, out))
 
     def add(*points: Array) -> None:
-        pool.add(_meeting(context, requirements, np.vstack(points)))
+        pool.add(_meeting(context, requirements, _on_bounds(variables, np.vstack(points))))
 
     def refine(row: int) -> None:
         start = pool.points[row]
@@ -111,6 +113,13 @@ def _nearest_to_parents(known: Known, near: Array, out: Array) -> Array:
     """The points that are out in this part of the front. The models know too little of the others."""
     nearest = cdist(known.variables.features(out), known.features[known.leaders]).argmin(axis=1)
     return np.asarray(out[np.isin(nearest, near)][-MOST_OUT:])
+
+
+def _on_bounds(variables: Variables, points: Array) -> Array:
+    """A point that misses a bound by rounding is put on it. The user gets 80, and not 79.99999999999997."""
+    for bound in (variables.lower, variables.upper):
+        points = np.where(np.abs(points - bound) < SAME * variables.lengths, bound, points)
+    return points
 
 
 def _meeting(context: Context, requirements: Requirements, points: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from cartopt_core.problem.points import Array
 
 FARTHEST = 1e12  # of a scaled loss
+ROUNDING = 1e-12  # a scaled loss below this is 0, like cos(π/2)
 
 
 class Scale(NamedTuple):
@@ -28,7 +29,8 @@ class Scale(NamedTuple):
         return cls(least, np.where(sizes > 0, sizes, np.abs(least) + 1))
 
     def scaled(self, losses: Array) -> Array:
-        return np.clip((losses - self.least) / self.sizes, -FARTHEST, FARTHEST)
+        scaled = np.clip((losses - self.least) / self.sizes, -FARTHEST, FARTHEST)
+        return np.where(np.abs(scaled) < ROUNDING, 0, scaled)
 
     def unscaled(self, scaled: Array) -> Array:
         return self.least + self.sizes * scaled

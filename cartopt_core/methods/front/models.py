@@ -1,12 +1,13 @@
 """The models about one centre: of each objective, of each constraint that matters, and of the failures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from cartopt_core.methods.front.archive import Archive
+from cartopt_core.methods.front.hypervolume import Scale
 from cartopt_core.methods.front.tuning import FrontTuning
 from cartopt_core.methods.result_table import Indices
 from cartopt_core.methods.surrogates.classification import classify, is_pass_or_fail
@@ -80,21 +81,26 @@ def fit_models(
         rows = order[~blocked[order]][:most]
 
     def regression(output: int, values: Array, zero: float, learns: bool) -> Regression | None:
+        """Results that share the least value would draw the warp's pole to it, so then the pole is fixed."""
         finite = np.isfinite(values)
         if finite.sum() < 2 or values[finite].min() == values[finite].max():
             return None
-        last = learned.get(output) or Hyperparameters.first(n, tuning.prior)
+        last, prior = learned.get(output) or Hyperparameters.first(n, tuning.prior), tuning.prior
+        if (values == values[finite].min()).sum() >= tuning.floor_results:
+            prior = replace(prior, means=(*prior.means[:-1], 1), deviations=(*prior.deviations[:-1], 0.01))
+            last = last._replace(numbers=np.append(last.numbers[:-1], prior.means[-1]))
         steps = tuning.steps if new and learns and n <= tuning.most_learning_variables else 0
         points, effort = known.points[rows[finite]], {"most": most, "steps": steps, "new": new}
-        found = regress(variables, points, values[finite], at, zero, last, tuning.prior, **effort)
+        found = regress(variables, points, values[finite], at, zero, last, prior, **effort)
         if steps:
             learned[int(output)] = found.hyperparameters
         return found
 
-    losses = archive.losses[centre]
+    losses, scale = archive.losses[centre], Scale.of(archive.losses[known.leaders], 0.0)
+    levelled = np.where(scale.scaled(archive.losses[rows]) == 0, scale.least, archive.losses[rows])
     objectives = [
         regression(i, values, losses[i], learns=True) if known.has_front else None
-        for i, values in enumerate(archive.losses[rows].T)
+        for i, values in enumerate(levelled.T)
     ]
 
     columns = columns[~np.isin(columns, verdicts)]

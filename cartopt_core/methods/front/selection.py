@@ -22,13 +22,13 @@ class Pool:
     """Candidates, with what the models say of them."""
 
     def __init__(
-        self, known: Known, models: Models, scale: Scale, optimism: float, out: Array, has_floors: bool
+        self, known: Known, models: Models, scale: Scale, optimism: float, out: Array, floor_results: float
     ) -> None:
-        """`has_floors`: whether a least loss that several results share is taken as the least possible."""
+        """A least loss that `floor_results` share is taken as the least possible."""
         self._known, self._models, self._scale, self._optimism = known, models, scale, optimism
         self._front = scale.scaled(known.archive.losses[known.leaders])
-        at_least = np.abs(scale.scaled(known.archive.losses)) < LEAST_REACH
-        self._floors = np.where(has_floors & (at_least.sum(axis=0) > 2), 0, -np.inf)
+        at_least = scale.scaled(known.archive.losses) == 0
+        self._floors = np.where(at_least.sum(axis=0) >= floor_results, 0, -np.inf)
         self._out = known.variables.features(out)
         self.points, self._features = known.points[:0], known.features[:0]
         self._losses, self._reaches = self._front[:0], self._front[:0]

@@ -26,6 +26,7 @@ class FrontTuning:
         deviations=(3, 3, 3, 3, 3, 4, 6, 5, 1.5, 1, 0.5, 1.5),
     )
     boundary_prior: BoundaryPrior = BoundaryPrior()
+    floor_results: int = 3  # if so many share the least value of an output, it is taken as a floor
     results: int = 30  # that a model is fitted to,
     results_per_variable: int = 8
     most_results: int = 150  # but at least 1.5 n
