@@ -93,5 +93,7 @@ def _precision(point: Json) -> str:
 def _standard_error(name: str, uncertainty: Json) -> str:
     if name in uncertainty["undetermined"]:
         return " undetermined: the data do not pin it down"
-    error = uncertainty["standard_errors"].get(name)
-    return "" if error is None else f" +/- {float(error):.2g}"
+    if name not in uncertainty["standard_errors"]:  # it is fixed
+        return ""
+    error = uncertainty["standard_errors"][name]
+    return " no standard error is known" if error is None else f" +/- {float(error):.2g}"

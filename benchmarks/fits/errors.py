@@ -49,9 +49,8 @@ def main() -> None:
                 [deviations(each, *settings) for each in curves().values() if each.half == half]
             )
             given = found[~np.isnan(found)]
-            print(
-                f"{case:32}{half:10}{len(given):3} of {len(found)} given, the worst off by {given.max(initial=0):.2%}"
-            )
+            share = f"{len(given):3} of {len(found)} given"
+            print(f"{case:32}{half:10}{share}, the worst off by {given.max(initial=0):.2%}", flush=True)
 
 
 if __name__ == "__main__":

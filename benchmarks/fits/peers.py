@@ -1,8 +1,8 @@
 """The other solvers, one point at a time. Each starts again from its best point when it stops.
 
-DFO-LS has its defaults, in the problem's own units or in those of the bounds.
- The others work in units of the start's sizes, on the
-value divided by the start's. A solver that cannot be told of a crash gets a poor result in its place.
+DFO-LS has its defaults, in the problem's own units or in those of the bounds. The others work in units of the
+start's sizes, on the value divided by the start's. A solver that cannot be told of a crash gets a poor result
+in its place.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The time, the memory and the snapshots of a fit with 20 parameters, with 1,000 and with 10,000 residuals."""
+"""The time, memory and snapshots of a fit with 20 parameters, with 1,000 and with 10,000 residuals."""
 
 import json
 import time

@@ -15,6 +15,7 @@ from cartopt_core.library.optimizer import Optimizer
 from cartopt_core.library.residuals import Residuals
 from cartopt_core.library.scipy_method import asks_to_stop
 from cartopt_core.problem.fields import LARGEST_REAL, SettingsError, one_of, whole
+from cartopt_core.problem.parameters import MOST_VARIABLES
 from cartopt_core.problem.points import Array
 
 if TYPE_CHECKING:
@@ -59,14 +60,14 @@ def least_squares(
     `method`, the tolerances and the options for derivatives have no effect. The result also has
     `stop_reason` and `uncertainty`, as `Optimizer` has them.
     """
+    _check_functions(fun, args, kwargs, callback)
     _check_options(jac, method, verbose, settings)
     start = _start(x0)
     low, high = _bounds(bounds, start)
     residuals = Residuals(loss, f_scale, np.where(start != 0, np.abs(start), 1))
-    budget = 100 * len(start) * (len(start) + 1) if max_nfev is None else whole(1).check("max_nfev", max_nfev)
     defaults = {
         "batch_size": _batch_size(workers),
-        "max_evaluations": budget,
+        "max_evaluations": _budget(max_nfev, len(start)),
         "radius": _radius(x_scale, len(start)),
     }
     rows = enumerate(zip(start, low, high, strict=True), 1)
@@ -99,6 +100,17 @@ def _call(fun: Callable[..., Any], args: tuple[Any, ...], kwargs: Mapping[str, A
     return fun(x.copy(), *args, **kwargs)
 
 
+def _check_functions(fun: Any, args: Any, kwargs: Any, callback: Any) -> None:
+    for name, given, is_right, wanted in (
+        ("fun", fun, callable(fun), "a function"),
+        ("args", args, np.iterable(args), "a tuple, such as (a,)"),
+        ("kwargs", kwargs, kwargs is None or isinstance(kwargs, Mapping), "a dict"),
+        ("callback", callback, callback is None or callable(callback), "a function"),
+    ):
+        if not is_right:
+            raise SettingsError(f"{name}: must be {wanted}, not {given!r:.40}")
+
+
 def _check_options(jac: Any, method: Any, verbose: Any, settings: Mapping[str, Any]) -> None:
     if callable(jac):
         warnings.warn("CARTopt uses no derivatives: jac is ignored.", RuntimeWarning, stacklevel=3)
@@ -115,26 +127,41 @@ def _check_options(jac: Any, method: Any, verbose: Any, settings: Mapping[str, A
 def _start(x0: Any) -> Array:
     try:
         start = np.array([] if np.iscomplexobj(x0) else x0, float, ndmin=1)
-        if start.ndim == 1 and len(start) and np.isfinite(start).all():
+        if start.ndim == 1 and 1 <= len(start) <= MOST_VARIABLES and np.isfinite(start).all():
             return start
     except (TypeError, ValueError):
         pass
-    raise SettingsError(f"x0: must be one finite, real number or a flat list of them, not {x0!r:.40}")
+    raise SettingsError(
+        f"x0: must be a flat list of 1 to {MOST_VARIABLES} finite, real numbers, not {x0!r:.40}"
+    )
 
 
 def _bounds(bounds: Any, start: Array) -> tuple[Array, Array]:
     try:
         ends = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else (None, None) if bounds is None else bounds
-        low, high = (np.broadcast_to(np.array(end, float), start.shape) for end in ends)  # None is NaN now
+        low, high = (
+            np.broadcast_to(np.where(np.equal(end, np.array(None)), side * np.inf, end), start.shape).astype(
+                float
+            )
+            for end, side in zip(ends, (-1, 1), strict=True)
+        )
     except (TypeError, ValueError):
         raise SettingsError(
             f"bounds: give (lower, upper), each one number or {len(start)}; not a pair for each variable"
         ) from None
+    if np.isnan([low, high]).any():
+        raise SettingsError("bounds: has NaN; give infinity for no bound")
     if (low > high).any():
         raise SettingsError(f"bounds: for x0[{(low > high).argmax()}], the lower is above the upper")
     if (outside := (start < low) | (start > high)).any():
         raise SettingsError(f"x0[{outside.argmax()}]: is outside the bounds, which are (lower, upper)")
     return np.where(low >= -LARGEST_REAL, low, -np.inf), np.where(high <= LARGEST_REAL, high, np.inf)
+
+
+def _budget(max_nfev: Any, count: int) -> int | None:
+    if max_nfev is None:
+        return 100 * count * (count + 1)
+    return None if max_nfev == math.inf else int(whole(1).check("max_nfev", max_nfev))
 
 
 def _radius(x_scale: Any, count: int) -> Any:

@@ -145,6 +145,8 @@ def test_a_fit_is_printed_with_what_the_data_determine(client, name, capsys):
     out, _ = printed(capsys, current)
     for words in ("4.0 (sum of squared", "a = 1.0 +/- 0.012", "c = 3.0 undetermined", "a and b -0.990"):
         assert words in out
+    current["best"]["uncertainty"]["undetermined"] = []
+    assert "c = 3.0 no standard error is known" in printed(capsys, current)[0]
 
 
 def test_a_long_front_is_printed_from_end_to_end(client, name, capsys):

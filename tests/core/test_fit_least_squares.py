@@ -29,6 +29,9 @@ def test_it_takes_scipys_arguments_in_their_order():
         {"bounds": optimize.Bounds([0] * 3, [5] * 3), "args": (0.25,), "x_scale": [1, 1, 0.5]},
         {"loss": "soft_l1", "f_scale": 0.1, "kwargs": {"outlier": 1}},
         {"loss": "huber", "f_scale": 0.1, "kwargs": {"outlier": 1}},
+        {"loss": "cauchy", "f_scale": 0.05, "kwargs": {"outlier": 1}},
+        {"loss": "arctan", "f_scale": 0.5, "kwargs": {"outlier": 1}},
+        {"loss": lambda z: np.array([2 * z, 2 + 0 * z, 0 * z]), "max_nfev": np.inf},
     ],
 )
 def test_the_result_is_scipys(options):
@@ -38,7 +41,7 @@ def test_the_result_is_scipys(options):
     )
     assert ours.keys() >= theirs.keys() and ours.success and ours.status > 0 and ours.nfev < 120
     assert ours.cost == pytest.approx(theirs.cost, rel=1e-6)
-    for field in ("x", "fun", "grad", "optimality", "active_mask", *["jac"] * ("loss" not in options)):
+    for field in ("x", "fun", "grad", "optimality", "active_mask", "jac"):
         assert ours[field] == pytest.approx(theirs[field], abs=2e-3), field
 
 
@@ -98,7 +101,14 @@ def test_workers_get_whole_batches():
         ({"bounds": (0.7, 5)}, "x0[1]: is outside"),
         ({"x0": [[1, 1, 1]]}, "x0:"),
         ({"x0": [1j, 1, 1]}, "x0:"),
+        ({"x0": np.ones(201)}, "x0: must be a flat list of 1 to 200"),
+        ({"bounds": (np.nan, [5, None, 5])}, "bounds: has NaN"),
         ({"loss": "l2"}, "loss:"),
+        ({"loss": lambda z: z}, "loss: must return shape (3, 30)"),
+        ({"fun": [1, 2]}, "fun: must be a function"),
+        ({"args": 2}, "args: must be a tuple"),
+        ({"kwargs": [2]}, "kwargs:"),
+        ({"callback": "print"}, "callback:"),
         ({"method": "newton"}, "method:"),
         ({"max_nfev": 0}, "max_nfev:"),
         ({"x_scale": -1}, "x_scale:"),

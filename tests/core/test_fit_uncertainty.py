@@ -49,6 +49,15 @@ def test_a_given_sigma_is_absolute():
     assert errors(optimizer) == pytest.approx(exact(optimizer.best_x, 0.01), rel=0.02)
 
 
+@pytest.mark.parametrize(("sigma", "count"), [(0.02, 0), (0.002, 1)])
+def test_a_sigma_that_the_residuals_contradict_gets_advice(sigma, count):
+    optimizer, _ = fitted(fit=FIT | {"sigma": {"y": sigma}})
+    size = np.sqrt(squares(optimizer.best_x) / 27) / sigma
+    assert [f"are {size:.1f} times as large as `sigma`" in each for each in optimizer.advice] == [
+        True
+    ] * count
+
+
 @pytest.mark.parametrize("budget", [1, 4, 7, 10, 13, 16])
 def test_an_early_stop_gives_no_wrong_figure(budget):
     optimizer, _ = fitted(max_evaluations=budget)

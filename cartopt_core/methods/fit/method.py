@@ -14,14 +14,14 @@ from cartopt_core.methods.fit.archive import Archive
 from cartopt_core.methods.fit.elements import Elements
 from cartopt_core.methods.fit.model import Model
 from cartopt_core.methods.fit.run import ModelRun
-from cartopt_core.methods.fit.uncertainty import continuous, uncertainty, unknown
+from cartopt_core.methods.fit.uncertainty import advice_on_sigma, continuous, uncertainty, unknown
 from cartopt_core.methods.packing import Plain, pack, unpack
 from cartopt_core.methods.partition_record import Record
 from cartopt_core.methods.protocol import Batch, Context, Ending, Method, is_learner
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array, key
 from cartopt_core.problem.settings import Settings
-from cartopt_core.study.findings import Findings, Uncertainty
+from cartopt_core.study.findings import Findings
 from cartopt_core.study.results import Kind, Result, rank
 
 MUCH = 0.3  # a gain of the fallback, as a share of the value
@@ -199,16 +199,18 @@ class FitMethod:
         if not self._has_uncertainty or not len(self._archive):
             return found
         best = found.estimate.id if found.estimate else int(self._archive.ids[self._archive.best])
-        return found._replace(uncertainty=self._uncertainty(context, best))
+        if (model := self._model(context, best)) is None or not len(self._lengths):
+            return found._replace(uncertainty=unknown(self._settings))
+        residuals, is_checked = self._goal.of_objective, self._run.is_checked(model)
+        advice = advice_on_sigma(self._settings, model.elements[residuals]) if is_checked else ()
+        return found._replace(
+            uncertainty=uncertainty(self._settings, model, residuals, is_checked),
+            advice=found.advice + advice,
+        )
 
     @property
     def _has_uncertainty(self) -> bool:
         return self._settings.fit is not None and self._settings.fit.loss == "squares"
-
-    def _uncertainty(self, context: Context, id: int) -> Uncertainty:
-        if (model := self._model(context, id)) is None or not len(self._lengths):
-            return unknown(self._settings)
-        return uncertainty(self._settings, model, self._goal.of_objective, self._run.is_checked(model))
 
     def _model(self, context: Context, id: int) -> Model | None:
         scales = self._lengths * self._settings.search_space.scale / context.space.scale

@@ -14,6 +14,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import chdtrc
 
 from cartopt_core.methods.fit.model import Model
 from cartopt_core.methods.fit.regression import Regression, likeliest_noise
@@ -28,6 +29,7 @@ SIGNIFICANT = 3  # errors
 RESOLVED, RESOLVED_BY_CHECK = 1e-4, 1e-2
 FINE = 0.01  # scales: a whole number with smaller steps counts as a real one
 VAST = 100  # start radii or sizes: a standard error beyond this, or beyond the bounds, pins nothing down
+MISFIT, MISFIT_CHANCE = 1.5, 1e-3  # sigmas; residuals that are larger, and less likely, get advice
 
 
 def continuous(model: Model) -> NDArray[np.bool_]:
@@ -78,6 +80,19 @@ def uncertainty(settings: Settings, model: Model, residuals: slice, is_checked: 
         _by_name(names, figures),
         {name: _by_name(names, row.clip(-1, 1)) for name, row in zip(names, correlations, strict=True)},
         [name for name, loose in zip(names, is_free | (deviations > _ranges(model)), strict=True) if loose],
+    )
+
+
+def advice_on_sigma(settings: Settings, residuals: Array) -> tuple[str, ...]:
+    """At a minimum, a true `sigma` makes the sum of squares a χ² with m − n degrees of freedom."""
+    freedom, total = len(residuals) - len(settings.search_space.free), float(residuals @ residuals)
+    if not (settings.fit and settings.fit.sigma) or freedom < 1:
+        return ()
+    if (size := math.sqrt(total / freedom)) < MISFIT or chdtrc(freedom, total) > MISFIT_CHANCE:
+        return ()
+    return (
+        f"The residuals are {size:,.1f} times as large as `sigma` says, so the standard errors are too small."
+        " Either `sigma` is too small, or the model misses the data, or this is not the best minimum.",
     )
 
 
