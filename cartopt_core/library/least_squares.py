@@ -138,7 +138,9 @@ def _start(x0: Any) -> Array:
 
 def _bounds(bounds: Any, start: Array) -> tuple[Array, Array]:
     try:
-        ends = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else (None, None) if bounds is None else bounds
+        ends: Any = (
+            (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else (None, None) if bounds is None else bounds
+        )
         low, high = (
             np.broadcast_to(np.where(np.equal(end, np.array(None)), side * np.inf, end), start.shape).astype(
                 float

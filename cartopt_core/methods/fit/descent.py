@@ -29,7 +29,7 @@ CHECKED_RADIUS = 0.01  # a model that expects no gain is believed below this rad
 BLIND = 40  # a slope this uncertain, as a multiple of the curvature over one scale, is unknown
 NOTABLE = 1e-3  # a gain, as a share of the value
 REMEMBERED = 40  # open steps, and points that gave no elements
-PREDICTED, LENGTH, WAS_POOR, BEFORE = 0, 1, 2, slice(3, 5)  # the columns of `forecasts`
+LENGTH = 1  # a column of `forecasts`: the gain, the length, whether the model was poor, and the rank before
 
 
 @dataclass
@@ -76,13 +76,13 @@ class Descent:
 
     def _judge_steps(self, context: Context, results: ResultTable, best: tuple[float, float]) -> None:
         answers = self._are_steps(results.drawn)
-        judged = [(results.rank(row), *self.forecasts[step].tolist()) for step, row in np.argwhere(answers)]
+        judged = [(results.rank(row), self.forecasts[step].tolist()) for step, row in np.argwhere(answers)]
         is_out = self._are_steps(context.pending).any(axis=1) & ~answers.any(axis=1)
         self.steps, self.forecasts = self.steps[is_out][-REMEMBERED:], self.forecasts[is_out][-REMEMBERED:]
         if not judged:
             return
-        rank, predicted, length, was_poor, *before = min(judged)
-        shortest = min(each[1 + LENGTH] for each in judged)
+        rank, (predicted, length, was_poor, *before) = min(judged)
+        shortest = min(forecast[LENGTH] for _, forecast in judged)
         if rank[0] == np.inf:  # one crash may be chance
             self.crashes += len(judged)
             self.failures += self.crashes > 1

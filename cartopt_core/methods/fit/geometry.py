@@ -5,6 +5,7 @@ P − P s sᵀP / (sᵀP s + |s|⁴), whatever its result will be. Points that a
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cartopt_core.methods.fit.model import Model
 from cartopt_core.problem.points import Array
@@ -22,7 +23,7 @@ def with_points(covariance: Array, offsets: Array) -> Array:
     return covariance
 
 
-def repeats(offsets: Array, others: Array, apart: float = APART) -> Array:
+def repeats(offsets: Array, others: Array, apart: float = APART) -> NDArray[np.bool_]:
     """For each offset, whether one of the others is about the same."""
     squares = (offsets * offsets).sum(axis=1)[:, None]
     distances = squares - 2 * offsets @ others.T + (others * others).sum(axis=1)

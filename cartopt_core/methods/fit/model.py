@@ -83,7 +83,7 @@ class Model:
         X[1:, space.free] += np.diag(sizes)
         excesses = np.hstack([each.excesses(self._settings.space.coordinates(X)) for each in equalities])
         normals = (excesses[1:] - excesses[0]).T / self.offsets(space.to_search(X[1:])).diagonal()
-        return np.nan_to_num(normals / np.linalg.norm(normals, axis=1, keepdims=True))
+        return np.asarray(np.nan_to_num(normals / np.linalg.norm(normals, axis=1, keepdims=True)))
 
 
 def _are_outliers(changes: Array, distances: Array) -> NDArray[np.bool_]:

@@ -12,6 +12,8 @@ more it is Powell's quadratic of least Frobenius norm, except that far points co
 of the slope. None of this depends on the values, so one calculation serves all the elements.
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -66,7 +68,8 @@ class Regression:
     def deviation(self, offset: Array) -> float:
         """The standard error of a prediction, for a curvature of 1."""
         w, shared = self.weights(offset), (self.offsets @ offset) ** 2
-        return float(np.sqrt(max((offset @ offset) ** 2 - 2 * w @ shared + w @ self._covariance @ w, 0)))
+        variance = float((offset @ offset) ** 2 - 2 * w @ shared + w @ self._covariance @ w)
+        return math.sqrt(max(variance, 0))
 
     def centre_error(self, changes: Array) -> Array:
         """For each row of observed changes, the likeliest noise in the value at the centre."""
@@ -80,7 +83,7 @@ def likeliest_noise(offsets: Array, unit: float, changes: Array) -> float:
     """By restricted maximum likelihood, with one curvature for all rows of observed changes."""
     if (freedom := len(offsets) - offsets.shape[1]) < 2:
         return 0.0
-    reduced = np.linalg.qr(changes, mode="r")  # the same sums of squares, in fewer rows
+    reduced = np.asarray(np.linalg.qr(changes, mode="r"))  # the same sums of squares, in fewer rows
 
     def deviance(noise: float) -> float:
         regression = Regression(offsets, unit, noise)

@@ -144,7 +144,7 @@ class ModelRun:
         if not len(self.neighbours):
             return "failed"
         known = context.space.to_search(archive.positions)
-        is_same = np.isclose(known, self.neighbours[:, None], rtol=1e-12, atol=0).all(axis=2)
+        is_same = np.asarray(np.isclose(known, self.neighbours[:, None], rtol=1e-12, atol=0).all(axis=2))
         has_failed = (self.neighbours[:, None] == self.descent.failed).all(axis=2).any(axis=1)
         if is_same[0].any():
             self.descent.centre = int(archive.ids[is_same[0].argmax()])

@@ -110,9 +110,8 @@ def _round(
     penalties = _penalties(model, limits, known, offset, chain, size)
     terms += [Terms(values, slopes @ chain) for values, slopes in penalties]
     hessian += curved
-    if not all(
-        np.isfinite(part).all() for part in (size, hessian, *(part for each in terms for part in each))
-    ):
+    parts = [hessian, *(part for each in terms for part in each)]
+    if not np.isfinite(size) or not all(np.isfinite(part).all() for part in parts):
         return y, None
     curvatures, directions = np.linalg.eigh(hessian / size)
     hessian = (directions * np.maximum(curvatures, 0)) @ directions.T

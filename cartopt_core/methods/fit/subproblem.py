@@ -82,7 +82,7 @@ def _interior(g: Array, H: Array, a: Array, B: Array, sizes: NDArray[np.int64]) 
     best, least = y, 0.0
 
     for _ in range(ITERATIONS):
-        inside = y / max(1, np.sqrt(y @ y))
+        inside = y / max(1.0, float(np.sqrt(y @ y)))
         value = inside @ (g + H @ inside / 2) + np.maximum.reduceat(a + B @ inside, firsts).sum()
         best, least = (inside, value) if value < least else (best, least)
         if not (gap := slack @ dual) > max(-GAP * least, LEAST_GAP):

@@ -123,7 +123,7 @@ def _units(settings: Settings, model: Model) -> Array:
 def _ranges(model: Model) -> Array:
     context = model.context
     sizes = context.space.sizes(model.archive.positions[model.row]) / context.space.scale
-    return np.minimum(context.upper - context.lower, VAST * np.maximum(sizes, context.radius))
+    return np.asarray(np.minimum(context.upper - context.lower, VAST * np.maximum(sizes, context.radius)))
 
 
 def _by_name(names: list[str], figures: Array) -> dict[str, float | None]:
