@@ -2,15 +2,14 @@
 
 import argparse
 import warnings
-from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.comparison import overhead, profiles, tables
+from benchmarks.comparison import cache, overhead, profiles, tables
 from benchmarks.comparison.problem_sets import SETS
 
-PARTS = ("solvers", "ablation", "overhead")
-PLOT = Path(__file__).parents[2] / "docs" / "benchmarks" / "comparison.png"
+PARTS = ("ours", "solvers", "ablation", "overhead")
+PLOT = cache.FOLDER / "comparison.png"
 
 
 def show(title: str, text: str) -> None:
@@ -22,12 +21,14 @@ def main() -> None:
     parser.add_argument("--only", choices=PARTS, help="one part of the benchmark")
     only = parser.parse_args().only
     sets = {name: problems() for name, problems in SETS.items()}
+    if only in (None, "ours"):
+        show("The adaptive method", tables.ours(sets))
+        show("How it stops", tables.stops(sets))
     if only in (None, "solvers"):
         for name, problems in sets.items():
             show(profiles.TITLES[name], tables.summary(problems))
         show("Where the adaptive method loses", tables.losses(sets))
         show("Where it misses", tables.misses(sets))
-        show("How it stops", tables.stops(sets))
         profiles.plot(sets, PLOT)
     if only in (None, "ablation"):
         show("Ablation", tables.ablation(sets))

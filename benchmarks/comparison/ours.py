@@ -17,9 +17,13 @@ from cartopt_core.problem.points import Array
 FALSE_GAIN = 1e-4  # `converged` was false if pycma then gains this much
 
 
-def optimizer(run: Run, method: str) -> Optimizer:
+def optimizer(run: Run, method: str, **changes: Any) -> Optimizer:
     problem = run.problem
-    settings: dict[str, Any] = {"method": method, "seed": run.seed, "max_evaluations": problem.budget}
+    settings: dict[str, Any] = {
+        "method": method,
+        "seed": run.seed,
+        "max_evaluations": problem.budget,
+    } | changes
     if not problem.bounds:
         return Optimizer(run.x0, radius=RADIUS, **settings)
     shared = {"low": problem.bounds[0], "high": problem.bounds[1], "radius": RADIUS}
@@ -30,9 +34,9 @@ def optimizer(run: Run, method: str) -> Optimizer:
     return Optimizer(parameters=parameters, **settings)
 
 
-def solve(run: Run, method: str = "adaptive") -> None:
+def solve(run: Run, method: str = "adaptive", **changes: Any) -> None:
     """Like the peers it goes on to the budget: if it stops short of the target, it is resumed."""
-    search = optimizer(run, method)
+    search = optimizer(run, method, **changes)
     while True:
         if search.stop_reason:
             search.resume()

@@ -30,7 +30,8 @@ class Solver(NamedTuple):
         return self.name + limit + code
 
 
-ADAPTIVE = Solver("adaptive", ours.solve_and_stop, is_ours=True)
+ADAPTIVE = Solver("adaptive", ours.solve_and_stop, seeds=1, is_ours=True)
+IN_FOURS = Solver("adaptive, batches of 4", partial(ours.solve, batch_size=4), seeds=3, is_ours=True)
 PEERS = [
     Solver("pycma", peers.pycma),
     Solver("pycma-20", peers.pycma_20),

@@ -7,7 +7,7 @@ from statistics import geometric_mean, median
 from benchmarks.comparison.cache import outcomes
 from benchmarks.comparison.ours import FALSE_GAIN
 from benchmarks.comparison.problem import Problem
-from benchmarks.comparison.solvers import ABLATION_VARIABLES, ABLATIONS, ADAPTIVE, PEERS, Solver
+from benchmarks.comparison.solvers import ABLATION_VARIABLES, ABLATIONS, ADAPTIVE, IN_FOURS, PEERS, Solver
 
 Sets = dict[str, list[Problem]]
 WALLED = ("B1", "B2", "B3", "R1", "R2", "R3", "R4", "Cosine", "Cliff", "Ball wall", "Wedge")
@@ -33,6 +33,17 @@ def endings(solver: Solver, problems: list[Problem]) -> Counter[str]:
 def solved(solver: Solver, problems: list[Problem]) -> str:
     count = endings(solver, problems)
     return f"{count['solved']} of {count.total()}" + (f", {count['cut']} cut" if count["cut"] else "")
+
+
+def ours(sets: Sets) -> str:
+    """Needs no run of a peer."""
+    entries = [(name, ADAPTIVE) for name in sets] + [("smooth", IN_FOURS)]
+    rows = [
+        [name, solver.name, solved(solver, sets[name])]
+        + [f"{typical(solver, sets[name], measure):,.0f}" for measure in ("evaluations", "rounds")]
+        for name, solver in entries
+    ]
+    return table(["set", "solver", "runs solved", "evaluations", "rounds"], rows)
 
 
 def summary(problems: list[Problem]) -> str:

@@ -115,3 +115,20 @@ def test_integers_that_must_move_together():
 def test_a_start_that_is_near_zero_by_chance_is_not_surveyed():
     parameters = [{"name": "a", "low": -5, "high": 5, "start": 0.001}, *box(1, -5, 5, start=2)]
     reaches(lambda x: ((x - 1.3) ** 2).sum(), 1e-6, 30, parameters=parameters)
+
+
+@pytest.mark.parametrize(
+    "penalty", [lambda x: 1e20, lambda x: 10.0, lambda x: 1e4 * (1 + x.sum())], ids=["huge", "flat", "sloped"]
+)
+def test_a_penalty_in_place_of_a_crash_is_learned_as_one(penalty):
+    def f(x):
+        return bowl(x) if np.linalg.norm(x - 0.32) < 0.12 else penalty(x)
+
+    reaches(f, 1e-6, 120, parameters=box(4, start=0.36))
+
+
+def test_a_huge_constraint_value_is_learned_as_a_crash():
+    def f(x):
+        return x.sum(), [1 / (x[0] * x[1]) - 4 if np.ptp(x) < 0.2 else 1e20]
+
+    reaches(f, 1 + 1e-5, 100, parameters=box(2, 0.05, 2, start=1.5), constraints=1)

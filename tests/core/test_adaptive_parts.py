@@ -17,6 +17,7 @@ from cartopt_core.methods.adaptive.ranking import rank_correlation, standings
 from cartopt_core.methods.adaptive.surface.descent import Descent, Stage
 from cartopt_core.methods.adaptive.surface.forms import Surface, evaluate, homogeneous, planes
 from cartopt_core.methods.adaptive.surface.model import Model, fit_constraints, fit_model
+from cartopt_core.methods.adaptive.trust_region.penalties import without_penalties
 from cartopt_core.methods.adaptive.tuning import TUNING
 from cartopt_core.methods.result_table import ResultTable
 
@@ -179,3 +180,29 @@ def test_two_walls_are_found_and_scattered_failures_make_none(rng):
     assert len(walls) == 2
     assert (((homogeneous(fresh) @ walls.T).max(axis=1) > 0) == blocked(fresh)).mean() > 0.9
     assert len(fit_walls(Z, rng.random(120) < 0.2, EVOLUTION.wall_ridge)) == 0
+
+
+@pytest.mark.parametrize(
+    ("values", "penalties"),
+    [
+        ([1, 2, 1e20, 3], [2]),
+        ([5, 1e20], [1]),
+        ([1, 50, 2, 50], [1, 3]),
+        ([1, 3000, 2, 9000, 1e20], [4]),
+        ([1, 3000, 2, 9000], [1, 3]),
+        ([1, 2, 3, 1e5], []),  # one steep direction
+        ([1, 10, 100, 1e3, 1e4, 1e5], []),
+        ([0, 1, 1, 1], []),
+        ([1e-15, 1e-14, 2e-14, 1, 2, 3], []),  # the search has closed in
+        ([1e20, 1e20], []),
+    ],
+)
+def test_which_values_are_penalties(values, penalties):
+    points = np.array([[0], [0.01], [-0.01], [0.02], [1], [2]] if len(values) < 6 else np.sqrt([values]).T)
+    found = without_penalties(samples(points[: len(values)], values), np.ones(1), TUNING.region.penalties)
+    assert np.flatnonzero(found.values == np.inf).tolist() == penalties
+
+
+def test_the_only_feasible_results_are_no_penalties():
+    results = samples(np.arange(4.0)[:, None], [1, 2, 1e20, 1e20], [[1], [1], [-1], [-1]])
+    assert np.isfinite(without_penalties(results, np.ones(1), TUNING.region.penalties).values).all()

@@ -1,7 +1,7 @@
 """While the trust region leads, the surface with kinks is fitted too, now and then.
 
 A Gaussian process only creeps along a kink. If the objective has one of the surface's forms, the surface
-predicts far better, and its minimum is worth a point of the batch.
+predicts far better, and its minimum is worth a point of the batch. So is that of an exact quadratic.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Shortcut:
         self.unseen += new
         if (
             self.unseen < tuning.shortcut_results + n
-            or len(memory) < (n + 1) * (n + 4) / 2
+            or len(memory) < tuning.shortcut_results + 2 * n
             or not context.ordered.all()
         ):
             return memory.points[:0]
@@ -41,9 +41,11 @@ class Shortcut:
         guide.measure(memory[near])
         guide.plan(Frame.at(frame.centre, frame.axes * (np.median(distances[near]) or 1)), memory, context, 1)
         model, probes, guide.probes = guide.model, guide.probes, None
-        if not model or not probes or model.error > tuning.shortcut_error * context.count:
+        if not model or not probes:
             return memory.points[:0]
-        return probes.points[: len(model.surfaces[0].forms) > 1]
+        has_kinks = len(model.surfaces[0].forms) > 1
+        most_error = tuning.shortcut_error * context.count if has_kinks else tuning.shortcut_smooth_error
+        return probes.points[: model.error <= most_error]
 
     def snapshot(self) -> Plain:
         return {"guide": self.guide.snapshot(), "unseen": self.unseen}

@@ -20,6 +20,7 @@ class Tuning:
     shortcut_results: int = 6  # plus n: between two fits
     shortcut_near: int = 40  # results that set its frame and its spread
     shortcut_error: float = 0.02  # in spreads, for each point of a batch: a worse surface gets no point
+    shortcut_smooth_error: float = 1e-3  # likewise for a plain quadratic, in any batch
 
     check_width: float = 1e-3  # of the start radius, around a best point that a restart did not find again
 

@@ -51,7 +51,7 @@ def fit_models(
 
     def regression(column: int, values: Array, zero: float, effort: float) -> Regression:
         points, values = worked.points[np.isfinite(values)], values[np.isfinite(values)]
-        prior = tuning.constraint_prior if column else tuning.prior
+        prior = tuning.warped_prior if len(values) > tuning.warp_after * (n + 2) else tuning.prior
         return regress(
             variables,
             points,
@@ -59,7 +59,7 @@ def fit_models(
             at,
             zero,
             last[column],
-            prior,
+            tuning.constraint_prior if column else prior,
             most=most,
             steps=round(steps * effort),
             new=new,

@@ -5,7 +5,8 @@ own uncertainty decides how far a point goes, and the radius is only a limit on 
 
     radius = max(radius × 2^(-m / (halving (n + 2))),  growth × min(radius, step)),
 
-where step is the distance that the best result has moved.
+where step is the distance that the best result has moved. Once that result is feasible, an infeasible one
+counts several times in m: it shows that the constraints' models do not hold so far out.
 """
 
 import math
@@ -17,6 +18,7 @@ import numpy as np
 from cartopt_core.methods.adaptive.frame import FRAME, Frame, triangular_axes
 from cartopt_core.methods.adaptive.trust_region.design import design
 from cartopt_core.methods.adaptive.trust_region.models import Models, fit_models
+from cartopt_core.methods.adaptive.trust_region.penalties import without_penalties
 from cartopt_core.methods.adaptive.trust_region.proposal import propose
 from cartopt_core.methods.adaptive.trust_region.tuning import RegionTuning
 from cartopt_core.methods.packing import Plain, pack, unpack
@@ -55,6 +57,7 @@ class TrustRegion:
 
     def learn(self, context: Context, memory: ResultTable, results: ResultTable) -> None:
         variables, tuning = Variables(context), self.tuning
+        memory = without_penalties(memory, variables.lengths, tuning.penalties)
         before, self.centre = self.centre, _best(self.centre + memory)
         self.age += len(results)
         if len(self.centre):
@@ -63,13 +66,15 @@ class TrustRegion:
             0 if _has_gained(before, self.centre, context.tolerance) else self.idle + max(len(results), 1)
         )
         if not self.is_modelled:
-            failed = int((results.values == math.inf).sum())
+            failed = int((memory.values[::-1][: len(results)] == math.inf).sum())
             excess = failed - (len(results) - failed) / 2
             self.radius *= max(tuning.after_failure ** max(excess, 0), tuning.most_after_failures)
             return
         move = (self.centre.points[0] - before.points[0]) / variables.lengths * variables.ordered
         step = float(np.linalg.norm(self.hyperparameters[0].metric @ move))
-        shrinking = max(0.5 ** (len(results) / (tuning.halving * (variables.n + 2))), tuning.most_shrinking)
+        is_miss = (results.violations > 0) & (results.values < math.inf) & (before.violations[0] == 0)
+        count = float(np.where(is_miss, tuning.infeasible_weight, 1).sum())
+        shrinking = max(0.5 ** (count / (tuning.halving * (variables.n + 2))), tuning.most_shrinking)
         self.radius = min(max(self.radius * shrinking, tuning.growth * min(self.radius, step)), LARGEST)
 
     def is_over(self, context: Context) -> bool:
@@ -84,6 +89,7 @@ class TrustRegion:
     def plan(self, context: Context, memory: ResultTable, new: int) -> Array:
         """Learn from the `new` latest results, and give `context.count` points."""
         variables = Variables(context)
+        memory = without_penalties(memory, variables.lengths, self.tuning.penalties)
         self.is_modelled = self.is_modelled or int((memory.values < math.inf).sum()) > variables.n
         points, models = self._points(context, variables, memory, new)
         if models:
@@ -92,7 +98,9 @@ class TrustRegion:
 
     def draw(self, context: Context, memory: ResultTable) -> Array:
         """As `plan`, but nothing changes."""
-        return self._points(context, Variables(context), memory, 0)[0]
+        variables = Variables(context)
+        memory = without_penalties(memory, variables.lengths, self.tuning.penalties)
+        return self._points(context, variables, memory, 0)[0]
 
     def _points(
         self, context: Context, variables: Variables, memory: ResultTable, new: int
@@ -101,8 +109,9 @@ class TrustRegion:
             centre = self.centre.points[0] if len(self.centre) else context.start
             made, step = max(self.age + len(context.pending) - 1, 0), self.radius / math.sqrt(variables.n)
             return design(context, variables, centre, step, made, context.count), None
-        if not (memory.points == self.centre.points).all(axis=1).any():
-            memory = self.centre + memory
+        is_centre = (memory.points == self.centre.points).all(axis=1)
+        if not (memory.values[is_centre] < math.inf).any():
+            memory = self.centre + memory[~is_centre]
         try:
             models = fit_models(
                 variables, memory, self.centre, self.hyperparameters, new, self.tuning, context.rng

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cartopt_core.methods.adaptive.trust_region.penalties import PenaltyRule
 from cartopt_core.methods.surrogates.classification import BoundaryPrior
 from cartopt_core.methods.surrogates.regression import Prior
 
@@ -14,15 +15,19 @@ class RegionTuning:
     first_radius: float = 1.0  # times √n
     growth: float = 2.0  # after a gain, the radius is up to this many times the step that gained
     halving: float = 4.0  # times n + 2: results without a gain that halve the radius
+    infeasible_weight: float = 4.0  # an infeasible result counts so many times, once the centre is feasible
     most_shrinking: float = 0.3  # in one turn
     after_failure: float = 0.5  # the factor for each failed point of the first design,
     most_after_failures: float = 0.09  # down to this in one turn
 
     # The models
     prior: Prior = Prior(most_results=12)
-    # Unlike the objective, a constraint is warped: near its zero, a plane often fits its logarithm.
+    warp_after: int = 3  # times n + 2: results, from which on the objective is warped,
+    warped_prior: Prior = Prior(deviations=(*Prior().deviations[:-2], 0.5, 1.0), most_results=12)
+    # A constraint always is: near its zero, a plane often fits its logarithm.
     constraint_prior: Prior = Prior(deviations=(*Prior().deviations[:-2], 0.5, 1.5))
     boundary_prior: BoundaryPrior = BoundaryPrior()
+    penalties: PenaltyRule = PenaltyRule()
     learn_failures: bool = True  # the ablation benchmark turns these two off
     use_thresholds: bool = True
     results: int = 20  # that a model is fitted to,
