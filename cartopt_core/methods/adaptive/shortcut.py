@@ -4,6 +4,7 @@ A Gaussian process only creeps along a kink. If the objective has one of the sur
 predicts far better, and its minimum is worth a point of the batch. So is that of an exact quadratic.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -39,6 +40,7 @@ class Shortcut:
         distances = np.sqrt((Z * Z).mean(axis=1))
         near = distances.argsort(kind="stable")[: tuning.shortcut_near]
         guide.measure(memory[near])
+        guide.jump = math.inf  # these points come from regions of different sizes, which leaves gaps too
         guide.plan(Frame.at(frame.centre, frame.axes * (np.median(distances[near]) or 1)), memory, context, 1)
         model, probes, guide.probes = guide.model, guide.probes, None
         if not model or not probes:

@@ -135,10 +135,9 @@ def _separable(
     n, deviations = len(frame.centre), frame.deviations()
     scaled = (points - frame.centre) / deviations
     basis = np.column_stack([homogeneous(scaled), scaled**2]) * weights[:, None]
-    start = np.zeros((1, 2 * n + 1))
-    if len(basis) > 2 * n + 2 and np.isfinite(basis).all():  # from zero, a few steps would miss an exact fit
-        start[0] = np.linalg.lstsq(basis, heights * weights)[0]
-    found = fit("separable", 1, start, basis, heights * weights, tuning.refit_steps, tuning)
+    found = fit(
+        "separable", 1, np.zeros((1, 2 * n + 1)), basis, heights * weights, tuning.refit_steps, tuning
+    )
     axes, (constant, linear, square) = (
         frame.axes / deviations[:, None],
         np.split(found.coefficients[0], [1, n + 1]),
