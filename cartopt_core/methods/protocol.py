@@ -124,6 +124,14 @@ class Learner(Method, Protocol):
         """From all that `take_in` has had, whether or not a run has. This must not change the method."""
 
 
+@runtime_checkable
+class Recommender(Protocol):
+    """A method whose answer need not be the best result."""
+
+    def recommended(self) -> Array | None:
+        """The positions of the point of `Findings.estimate`."""
+
+
 def is_learner(method: Method) -> TypeGuard[Learner]:
     """Python remembers the answer for a class, and `isinstance` takes a hundred times as long."""
     return issubclass(type(method), Learner)

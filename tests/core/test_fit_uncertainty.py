@@ -1,11 +1,13 @@
 """Standard errors, correlations and undetermined parameters, beside those from the exact Jacobian."""
 
+import zlib
+
 import numpy as np
 import pytest
 
 from cartopt_core import Optimizer
 from tests.core.driving import search
-from tests.core.fitting import FIT, MEASURED, PARAMETERS, TIMES, curve, fitted, outputs, squares
+from tests.core.fitting import FIT, MEASURED, PARAMETERS, SOLUTION, TIMES, curve, fitted, outputs, squares
 
 EXTRA = {"name": "d", "low": 0.1, "high": 3, "start": 1}
 
@@ -84,6 +86,19 @@ def test_undetermined_parameters_are_named_and_the_others_keep_their_figures(pow
     assert errors(optimizer)[1:3] == pytest.approx(exact(acting(optimizer.best_x))[1:], rel=0.02)
 
 
+def test_a_weak_parameter_of_a_rough_simulator_is_not_called_undetermined():
+    """A small effect that is only twice its own error still pins d down to 0.04."""
+
+    def rough(x):
+        roughness = np.random.default_rng(zlib.crc32(x.tobytes())).normal(0, 1e-4, len(TIMES))
+        return {"y": curve(x) + 0.005 * (x[3] - 1) * np.sin(9 * TIMES) + roughness}
+
+    fit = {"data": {"y": curve(SOLUTION)}, "sigma": {"y": 1e-3}}
+    optimizer, _ = fitted(rough, parameters=[*PARAMETERS, EXTRA], fit=fit, max_evaluations=70)
+    assert optimizer.uncertainty["undetermined"] == []
+    assert errors(optimizer)[:3] == pytest.approx(exact(optimizer.best_x, 1e-6), rel=0.05)
+
+
 def test_an_error_wider_than_the_bounds_is_undetermined():
     optimizer, _ = fitted(lambda x: {"y": curve(x) + 1e-5 * x[3] * TIMES**2}, parameters=[*PARAMETERS, EXTRA])
     assert optimizer.uncertainty["undetermined"] == ["d"]
@@ -115,5 +130,4 @@ def test_under_noise_the_estimate_and_the_figures_are_honest():
     mean = squares(optimizer.best_x) + len(MEASURED) * deviation**2
     low, high = optimizer.best_interval
     assert mean < 1.3 * fitted()[0].best_value and abs(optimizer.best_value - mean) < 1.5 * (high - low)
-    for given, right in zip(errors(optimizer), exact(optimizer.best_x), strict=True):
-        assert given is None or given == pytest.approx(right, rel=0.1)
+    assert errors(optimizer) == pytest.approx(exact(optimizer.best_x), rel=0.15)

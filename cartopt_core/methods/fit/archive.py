@@ -41,6 +41,9 @@ class Archive:
     def row_of(self, id: int) -> int | None:
         return int(rows[-1]) if len(rows := np.flatnonzero(self.ids == id)) else None
 
+    def row_at(self, x: Array) -> int | None:
+        return int(rows[-1]) if len(rows := np.flatnonzero((self.positions == x).all(axis=1))) else None
+
     def rank(self, row: int) -> tuple[float, float]:
         violation, value = self.ranks[row].tolist()
         return violation, value

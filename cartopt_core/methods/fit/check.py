@@ -17,8 +17,11 @@ from cartopt_core.methods.packing import Layout
 from cartopt_core.methods.result_table import Indices
 from cartopt_core.problem.points import Array
 
-WIDTHS = (1e-4, 3e-3, 3e-2)  # scales
-ENOUGH = (2e-3, 2e-2, np.inf)  # for each width, the disagreement below which no wider one is tried
+# Widths in scales, each with the disagreement below which no wider one is tried.
+Widths = tuple[tuple[float, float], ...]
+NARROW, MIDDLE, WIDE = 1e-4, 3e-3, 3e-2
+WIDTHS: Widths = ((NARROW, 2e-3), (MIDDLE, 2e-2), (WIDE, np.inf))
+NOISY_WIDTHS: Widths = ((WIDE, 2e-2), (0.15, np.inf))
 SMOOTH = 0.1  # the largest disagreement of smooth elements
 WEAK = 0.03  # of the largest slope: a smaller one is not expected to be exact
 NO_EFFECT = 1e-11  # likewise: a smaller one is zero
@@ -61,17 +64,17 @@ class Check:
             first, second = (archive.elements[archive.row_of(id)] for id in ids)
             yield (b * first - a * second) / (b - a) if a != b else centre
 
-    def advance(self, model: Model, failed: Array) -> Array:
+    def advance(self, model: Model, failed: Array, widths: Widths) -> Array:
         """Read the results that have come, and give the points that are still wanted."""
-        wanted = [self._along(row, model, failed) for row in range(len(self.directions))]
+        wanted = [self._along(row, model, failed, widths) for row in range(len(self.directions))]
         points = np.vstack(wanted)
         return points if len(points) else self._far_away(model, failed)
 
-    def _along(self, row: int, model: Model, failed: Array) -> Array:
+    def _along(self, row: int, model: Model, failed: Array, widths: Widths) -> Array:
         direction = self.directions[row]
         whole = np.abs(direction * model.context.steps / self.scales).max()
-        while (level := self.tried[row]) < len(WIDTHS):
-            width = max(WIDTHS[level], whole)
+        while (level := self.tried[row]) < len(widths):
+            width, enough = max(widths[level][0], whole), widths[level][1]
             points = model.allowed(np.outer(width * SIDES, direction))
             offsets = model.offsets(points)
             along = offsets @ direction
@@ -86,8 +89,8 @@ class Check:
                 return np.asarray(points[pair[found[pair] < 0]])
             if len(pair) == 2:
                 self._measure(row, model, found[pair], width)
-            is_enough = self.differences[row] < ENOUGH[level] * self.slopes[row]
-            self.tried[row] = len(WIDTHS) if is_enough else level + 1
+            is_enough = self.differences[row] < enough * self.slopes[row]
+            self.tried[row] = len(widths) if is_enough else level + 1
         return model.points[:0]
 
     def _measure(self, row: int, model: Model, pair: Indices, width: float) -> None:

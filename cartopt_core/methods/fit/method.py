@@ -17,7 +17,7 @@ from cartopt_core.methods.fit.run import ModelRun
 from cartopt_core.methods.fit.uncertainty import advice_on_sigma, continuous, uncertainty, unknown
 from cartopt_core.methods.packing import Plain, pack, unpack
 from cartopt_core.methods.partition_record import Record
-from cartopt_core.methods.protocol import Batch, Context, Ending, Method, is_learner
+from cartopt_core.methods.protocol import Batch, Context, Ending, Method, Recommender, is_learner
 from cartopt_core.methods.result_table import ResultTable
 from cartopt_core.problem.points import Array, key
 from cartopt_core.problem.settings import Settings
@@ -29,6 +29,8 @@ FALLBACK_RADIUS = 0.3  # scales
 MOST_MISFITS = 3  # results whose series have other lengths, beyond the number whose lengths agree
 MOST_REPEATED = 8  # points
 NOISY_SHARE = 0.3  # of the budget, for the models under `noise`
+NOISY_CHECK = 20  # runs for each variable that must be left for a check under `noise`, which takes up to 4
+NOISY_DISTANCE = 0.1  # scales from the best point, at which a run under `noise` tells most about the slopes
 
 
 class FitMethod:
@@ -80,7 +82,7 @@ class FitMethod:
             row = None if self._falls_back else held.row_of(self._run.descent.centre)
             distances = np.linalg.norm(points - points[held.best if row is None else row], axis=1)
             if self._settings.noise and self._falls_back:  # near points tell little about slopes
-                distances = np.abs(np.log(distances / tuning.FIRST_RADIUS))
+                distances = np.abs(np.log(distances / NOISY_DISTANCE))
             needed = [*self._run.needed, *self._best.ids.tolist(), *self._repeated]
             self._archive = held.trimmed(distances, needed, capacity)
 
@@ -137,6 +139,8 @@ class FitMethod:
         self._lengths = scales * context.space.scale / self._settings.search_space.scale
         if isinstance(outcome, Batch):
             return outcome
+        if self._settings.noise and (batch := self._check_under_noise(context)):
+            return batch
         self._left_at, centre = self._merit, self._archive.row_of(self._run.descent.centre)
         if (
             outcome != "failed"
@@ -149,9 +153,19 @@ class FitMethod:
         anew = context._replace(restart=0, start=self._best.points[0], radius=radius)
         return self._fallback.begin(anew, self._best)
 
+    def _check_under_noise(self, context: Context) -> Batch | None:
+        """The fallback's points will lie too near each other to give the slopes for the standard errors."""
+        is_affordable = (context.remaining or 0) >= NOISY_CHECK * len(self._lengths)
+        if self._has_uncertainty and is_affordable and not self._run.check:
+            model = self._model(context, self._archive.row_of(self._run.descent.centre))
+            if model and continuous(model).any():
+                self._run.begin_check(model)
+        return self._run.checked(context, self._archive) if self._run.is_checking else None
+
     def _last_check(self, context: Context, ending: Ending) -> Batch | Ending:
         """The standard errors need the slopes at the point where the fallback has ended."""
-        model = self._model(context, int(self._best.ids[0])) if self._has_uncertainty else None
+        row = self._archive.row_of(int(self._best.ids[0]))
+        model = self._model(context, row) if self._has_uncertainty else None
         if model is None or self._run.is_checked(model) or not continuous(model).any():
             return ending
         self._run = ModelRun(self._settings, self._goal, model.scales)
@@ -198,23 +212,29 @@ class FitMethod:
         found = self._fallback.findings(context) if is_learner(self._fallback) else Findings()
         if not self._has_uncertainty or not len(self._archive):
             return found
-        best = found.estimate.id if found.estimate else int(self._archive.ids[self._archive.best])
-        if (model := self._model(context, best)) is None or not len(self._lengths):
+        if (model := self._model(context, self._answer_row())) is None or not len(self._lengths):
             return found._replace(uncertainty=unknown(self._settings))
         residuals, is_checked = self._goal.of_objective, self._run.is_checked(model)
-        advice = advice_on_sigma(self._settings, model.elements[residuals]) if is_checked else ()
+        is_minimum = is_checked and not self._settings.noise
+        advice = advice_on_sigma(self._settings, model.elements[residuals]) if is_minimum else ()
         return found._replace(
             uncertainty=uncertainty(self._settings, model, residuals, is_checked),
             advice=found.advice + advice,
         )
 
+    def _answer_row(self) -> int | None:
+        """The archive's row of the point that the study reports."""
+        if not isinstance(self._fallback, Recommender):
+            return self._archive.best
+        x = self._fallback.recommended()
+        return None if x is None else self._archive.row_at(x)
+
     @property
     def _has_uncertainty(self) -> bool:
         return self._settings.fit is not None and self._settings.fit.loss == "squares"
 
-    def _model(self, context: Context, id: int) -> Model | None:
+    def _model(self, context: Context, row: int | None) -> Model | None:
         scales = self._lengths * self._settings.search_space.scale / context.space.scale
-        row = self._archive.row_of(id)
         return None if row is None else Model(self._settings, context, self._archive, row, scales, 1.0)
 
     def state(self) -> Plain:

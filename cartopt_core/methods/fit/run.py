@@ -136,7 +136,7 @@ class ModelRun:
         if self._rank(archive, centre) < self._rank(archive, self.incumbent):
             self.descent.centre, self.neighbours, self.checks = centre, self.neighbours[:0], 0
         elif not len(self.neighbours):
-            self.descent.centre, self.descent.radius = self.incumbent, check.WIDTHS[1]
+            self.descent.centre, self.descent.radius = self.incumbent, check.MIDDLE
         self.descent.keeps_whole = len(self.neighbours) > 0
 
     def _first_of_neighbour(self, context: Context, archive: Archive) -> Batch | Outcome | None:
@@ -165,7 +165,7 @@ class ModelRun:
         if not self.check or self.is_checking or (row := model.archive.row_of(self.check.centre)) is None:
             return False
         distance = np.linalg.norm((model.points[row] - model.centre) / self.check.scales)
-        return bool(distance <= 2.5 * max(self.check.widths.max(), check.WIDTHS[0]))
+        return bool(distance <= 2.5 * max(self.check.widths.max(), check.NARROW))
 
     def begin_check(self, model: Model) -> None:
         centre = int(model.archive.ids[model.row])
@@ -178,10 +178,11 @@ class ModelRun:
         row = archive.row_of(self.check.centre)
         assert row is not None
         model = Model(self._settings, context, archive, row, self.check.scales, 1.0)
-        if len(points := self.check.advance(model, self.descent.failed)):
+        widths = check.NOISY_WIDTHS if self._settings.noise else check.WIDTHS
+        if len(points := self.check.advance(model, self.descent.failed, widths)):
             return _batch(context, points)
         has_left = self._rank(archive, self.descent.centre) < model.rank and self.check.has_plateau
-        radius = tuning.FIRST_RADIUS if has_left else max(check.WIDTHS[1], self.check.widths.max() / 3)
+        radius = tuning.FIRST_RADIUS if has_left else max(check.MIDDLE, self.check.widths.max() / 3)
         self.is_checking, self.descent = False, self.descent.again(radius)
         return None
 

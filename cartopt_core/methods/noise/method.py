@@ -17,6 +17,7 @@ from cartopt_core.methods.packing import Plain
 from cartopt_core.methods.partition_record import Record
 from cartopt_core.methods.protocol import Batch, Context, Method
 from cartopt_core.methods.result_table import ResultTable
+from cartopt_core.problem.points import Array
 from cartopt_core.problem.settings import Settings
 from cartopt_core.study.findings import Findings
 from cartopt_core.study.results import Result
@@ -109,6 +110,10 @@ class NoiseMethod:
         if context.remaining and self._meets_target(best) and best.runs < self._target_runs:
             estimate = estimate._replace(standard_error=None, interval=None)
         return Findings(estimate)
+
+    def recommended(self) -> Array | None:
+        best = self.answer.recommended(self.runs.noise())
+        return None if best is None else best.x
 
     def state(self) -> Plain:
         if self.exact:
