@@ -27,6 +27,7 @@ from cartopt_core.search.phases.sweep import SMALL_SPACE, Sweep
 from cartopt_core.search.state import GAIN, SearchState
 from cartopt_core.search.step_table import StepTable
 from cartopt_core.search.stop_reasons import Stop
+from cartopt_core.study.results import Proposal
 
 MOST_RESTARTS = 50  # unless the user gives a number
 MOST_SWEPT = 10_000  # points, in which the last new ones for a front or a global study are sought one by one
@@ -116,8 +117,18 @@ def _first(search: SearchState, known: ResultTable) -> Phase:
     if scaling.is_too_wide(search.settings, search.best_x) and not has_scales:
         return _survey(search)
     if search.iteration and len(search.best):  # the study was changed
-        return _from_best(search, known)
+        run = _from_best(search, known)
+        if search.settings.method == "cartopt" and not scaling.as_published(search.settings):
+            run.predicted = _predicted(search, known)
+        return run
     return Run(known)
+
+
+def _predicted(search: SearchState, known: ResultTable) -> list[Proposal]:
+    """Where models of the stored results expect a gain. A partition cannot see beyond the former bounds."""
+    from cartopt_core.methods.adaptive import AdaptiveMethod  # imports much of SciPy
+
+    return search.proposals(*AdaptiveMethod(search.settings).begin(search.context(4), known))
 
 
 def _from_best(search: SearchState, known: ResultTable) -> Run:

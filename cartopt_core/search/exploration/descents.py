@@ -155,13 +155,17 @@ class Descents:
     def _radius_at(self, start: ResultTable, to_better: float) -> float:
         """Short of the nearest better result, and no wider than the n + 2 nearest results reach."""
         distances = np.sort(self.cube.distances(self.archive.results.points, start.points)[:, 0])
-        return max(NARROWEST, min(self.tuning.widest, to_better / 2, distances[: self.cube.n + 3][-1]))
+        near = max(
+            distances[: self.cube.n + 3][-1],
+            self.tuning.narrowest_share * to_better if to_better < math.inf else 0,
+        )
+        return max(NARROWEST, min(self.tuning.widest, to_better / 2, near))
 
     def _open(self, start: ResultTable, radii: Array) -> Descent:
         results, x = self.archive.with_labels_of(start.points[0]), start.points[0]
         offsets = np.abs(self.cube.inward(results.points) - self.cube.inward(start.points)) * self.cube.ranges
         is_worse = np.array([results.rank(row) > start.rank(0) for row in range(len(results))], bool)
-        known = start + results[is_worse & (offsets <= radii).all(axis=1)]
+        known = start + results[is_worse & (offsets <= self.tuning.reach * radii).all(axis=1)]
         self.archive.mark(start.ids, USED)
         self.opened += 1
         self.all.append(Descent.at(self.settings, x, radii, known, self.opened))

@@ -249,7 +249,11 @@ class Exploration:
             if has_lines and not has_trials and not standing.best.violations[0]:
                 claims["lines"] = Claim(tuning.line_weight, max(self.size, 3 * self.cube.n))
             if self.populations.can_go_on(left) and not has_trials:
-                claims["population"] = Claim(tuning.population_weight, plenty)
+                claims["population"] = Claim(
+                    tuning.population_weight
+                    * min(1, (1 + len(self.descents.minima.found)) / (1 + tuning.rugged)) ** 2,
+                    plenty,
+                )
         if is_winning and self.winner in claims:
             claims[self.winner] = claims[self.winner]._replace(
                 weight=tuning.success * claims[self.winner].weight

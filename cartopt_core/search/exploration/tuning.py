@@ -17,7 +17,7 @@ class Tuning:
     # Shares of the points
     leader_weight: float = 1.5  # the descent that has the best result
     rival_weight: float = 1.5  # all the other descents
-    probe_weight: float = 0.6
+    probe_weight: float = 1.0
     population_weight: float = 2.0
     line_weight: float = 3.0
     label_weight: float = 6.0  # in place of `rival_weight`, while a label has had no trial
@@ -40,12 +40,15 @@ class Tuning:
     long_patience: int = 12  # for one that is level with the best, or that has no value yet
     arrived: float = 0.15  # of its first radius: this close to a better minimum, it is in that basin
     widest: float = 0.25  # first radius
+    reach: float = 2.5
+    narrowest_share: float = 0.35
+    rugged: int = 5
 
     # Starts
     far_share: float = 0.15  # of the descents: from a start without a test
     test_share: float = 0.35  # of the probes: tests of starts
     least_scale: float = 0.01
-    near_share: float = 0.5  # of the probes: moves from the best minimum
+    near_share: float = 0.3  # of the probes: moves from the best minimum
 
     # Populations
     generation: int = 4

@@ -1,6 +1,6 @@
 """A run: the method searches from a start until it says that it has ended."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cartopt_core.methods.protocol import Batch, Context
 from cartopt_core.methods.result_table import ResultTable
@@ -14,12 +14,13 @@ MOST_EMPTY_STEPS = 10  # batches in a row without a new point, after which a run
 @dataclass
 class Run:
     known: ResultTable | None = None  # what it begins with, until it has begun
+    predicted: list[Proposal] = field(default_factory=list)  # these lead its first batch
     key = "run"
 
     def step(self, search: SearchState, results: ResultTable, recall: Recall) -> list[Proposal] | None:
         if self.known is not None:
             known, self.known = self.known, None
-            return self._begin(search, known)
+            return self.predicted + self._begin(search, known)
         if not len(search.best) or search.seems_constant:
             return None
         if search.exploration and search.exploration.is_due:
