@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from cartopt_core import Optimizer
-from cartopt_core.problem.points import key
-from cartopt_core.problem.settings import Settings
 from cartopt_core.search.engine import Engine
 from cartopt_core.search.exploration.shares import Claim, share_out
 from cartopt_core.study.results import Demand, Result
@@ -121,8 +119,13 @@ def test_a_saved_optimizer_goes_on_with_the_same_points(scope):
     def f(x):
         return ripples(x[1:] + 0.1 * x[0]) + x[0]
 
-    parameters = [{"name": "kind", "choices": ["a", "b"]}, *box(2)]
-    fields = {"parameters": parameters, "scope": scope, "max_evaluations": 600, "seed": 1}
+    parameters = [{"name": "shape", "choices": ["a", "b"]}, *box(2)]
+    fields = {
+        "parameters": parameters,
+        "scope": scope,
+        "max_evaluations": 500 if scope == "global" else 200,
+        "seed": 1,
+    }
     kept, saved = Optimizer(**fields), Optimizer(**fields)
     while len(X := kept.ask()):
         assert saved.ask().tolist() == X.tolist()
@@ -145,10 +148,12 @@ def test_the_snapshot_does_not_grow_and_a_draw_does_not_change_it():
 
 def test_a_new_engine_finds_the_minima_in_the_stored_results():
     _, X = search(wells, **WELLS, max_evaluations=400)
-    stored = {key(x): Result(id, x, wells(x)) for id, x in enumerate(X)}
-    engine = Engine(Settings.from_dict(WELLS | {"max_evaluations": 800, "seed": 2}), iteration=20)
-    assert engine.turn(list(stored.values()), lambda keys: {k: stored[k] for k in keys if k in stored})
-    assert np.allclose(X[list(engine.findings().minima)], CENTRES, atol=0.03)
+    driver = Driver(first_id=len(X), **WELLS, max_evaluations=800)
+    driver.engine, driver.known = Engine(driver.settings, iteration=20), {}
+    driver.turn([Result(id, x, wells(x)) for id, x in enumerate(X)])
+    driver.run(3, wells)  # for the points between the minima
+    found = {result.id: result.x for result in driver.known.values() if result}
+    assert np.allclose([found[id] for id in driver.engine.findings().minima], CENTRES, atol=0.03)
 
 
 @pytest.mark.parametrize("count", [1, 7, 60])

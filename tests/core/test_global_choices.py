@@ -52,7 +52,7 @@ def test_the_best_label_is_worst_at_the_others_minimum(method, place):
     def f(x):
         return 200 * (x[1] - 0.9) ** 2 - 0.1 if x[0] == place else (x[1] - 0.1) ** 2 + 0.01 * x[0]
 
-    parameters = [{"name": "kind", "choices": ["a", "b", "c"]}, *box(1, start=0.1, radius=0.2)]
+    parameters = [{"name": "shape", "choices": ["a", "b", "c"]}, *box(1, start=0.1, radius=0.2)]
     optimizer, _ = search(f, parameters=parameters, method=method)
     assert optimizer.stop_reason == "converged"
     assert optimizer.best_x == pytest.approx([place, 0.9], abs=1e-3)
@@ -62,7 +62,7 @@ def test_a_label_that_crashes_near_the_others_minimum_and_one_that_always_does()
     def f(x):
         return [(x[1] - 0.1) ** 2, None, (x[1] - 0.9) ** 2 - 1 if x[1] > 0.6 else None][int(x[0])]
 
-    parameters = [{"name": "kind", "choices": ["a", "b", "c"]}, *box(1, start=0.1)]
+    parameters = [{"name": "shape", "choices": ["a", "b", "c"]}, *box(1, start=0.1)]
     optimizer, points = search(f, parameters=parameters, method="adaptive", batch_size=8)
     assert optimizer.stop_reason == "converged"
     assert optimizer.best_x == pytest.approx([2, 0.9], abs=1e-3)
