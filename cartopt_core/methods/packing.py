@@ -1,6 +1,7 @@
 """Arrays as strict JSON, bit for bit: infinities and all."""
 
 import base64
+import math
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
@@ -33,9 +34,22 @@ class Layout(Generic[T]):
         self._make, self._attributes = make, attributes
 
     def pack(self, instance: T) -> Plain:
-        return {key: pack(np.asarray(getattr(instance, name))) for key, name in self._attributes.items()}
+        return {key: _pack_any(getattr(instance, name)) for key, name in self._attributes.items()}
 
     def unpack(self, packed: Plain) -> T:
         """An attribute whose key an older release did not store takes its default."""
-        arrays = {name: unpack(packed[key]) for key, name in self._attributes.items() if key in packed}
-        return self._make(**{name: array if array.ndim else array.item() for name, array in arrays.items()})
+        names = self._attributes
+        return self._make(**{name: _unpack_any(packed[key]) for key, name in names.items() if key in packed})
+
+
+def _pack_any(value: Any) -> Plain | float:
+    """A finite number stands for itself, which is quicker."""
+    array = np.asarray(value)
+    return pack(array) if array.ndim or not math.isfinite(number := array.item()) else number
+
+
+def _unpack_any(packed: Plain | float) -> Any:
+    if not isinstance(packed, dict):
+        return packed
+    array = unpack(packed)
+    return array if array.ndim else array.item()
