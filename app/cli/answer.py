@@ -2,8 +2,9 @@
 
 import itertools
 
-from app.cli.layout import block, in_full, rounded
+from app.cli.layout import block, in_full
 from cartopt_client.formats import Json
+from cartopt_client.formats.numbers import to_second_digit_of
 
 MOST_OUTPUTS = 20
 STRONG_CORRELATION = 0.95
@@ -26,6 +27,8 @@ def values_of(point: Json) -> list[float]:
 
 
 def score_rows(label: str, point: Json, config: Json) -> list[tuple[str, str]]:
+    if point.get("interval"):
+        point = point | {"value": _estimated(point["value"], point)}
     if formulas := objectives(config):
         texts = [f"{formula} = {value}" for formula, value in zip(formulas, values_of(point), strict=True)]
     elif config.get("fit"):
@@ -82,12 +85,15 @@ def requirements(point: Json, config: Json) -> str:
 
 
 def _precision(point: Json) -> str:
-    runs = f"{point['runs']:,} run(s) of this point"
+    source = f"estimated from {point['runs']:,} run{'s' * (point['runs'] != 1)} of this point"
     if not point["interval"]:
-        return f"an estimate with no interval yet; {runs}"
-    low, high = (rounded(float(end)) for end in point["interval"])
-    error = float(point["standard_error"])
-    return f"an estimate: 95% interval {low} to {high}, standard error {error:.2g}; {runs}"
+        return f"{source}, with no interval yet"
+    low, high = (_estimated(end, point) for end in point["interval"])
+    return f"95% interval {low} to {high}, standard error {float(point['standard_error']):.2g}, {source}"
+
+
+def _estimated(number: float | str, point: Json) -> float:
+    return to_second_digit_of(float(point["standard_error"]), float(number))
 
 
 def _standard_error(name: str, uncertainty: Json) -> str:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+from cartopt_client.formats.numbers import to_second_digit_of
+
 LONGEST_LIST = 12  # entries of a setting that are shown
 UNITS = (("days", 86400), ("h", 3600), ("min", 60))
 
@@ -34,10 +36,7 @@ def rounded(value: float | str, digits: int = 7) -> str:
 
 def to_error(value: float, error: float | None) -> str:
     """Down to the second digit of its standard error."""
-    if not error or not value or not math.isfinite(error):
-        return number(value)
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return exact(float(f"{value:.{min(max(digits, 1), 15)}g}"))
+    return exact(to_second_digit_of(error, value)) if error and math.isfinite(error) else number(value)
 
 
 def setting(value: Any) -> str:

@@ -70,6 +70,14 @@ def is_scale_factor(letters: str) -> bool:
     return letters.casefold() in _SCALE_FACTORS.keys() - {"m", "mil", "t"}
 
 
+def to_second_digit_of(error: float | None, value: float) -> float:
+    """An estimate without the digits that its standard error makes meaningless."""
+    if not error or not value or not math.isfinite(error) or not math.isfinite(value):
+        return value
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return float(f"{value:.{min(max(digits, 1), 15)}g}")
+
+
 def without_exponent(number: float) -> str:
     """Every digit, as in `-0.00003`."""
     return format(Decimal(str(number)), "f")

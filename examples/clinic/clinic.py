@@ -7,7 +7,7 @@ import simpy
 PATIENTS = 16
 
 
-def morning(interval, first_group, seed):
+def morning(interval, first_group, seed=None):
     """`first_group` patients are booked for the start, and then one every `interval`."""
     rng, environment = random.Random(seed), simpy.Environment()
     doctor, waits = simpy.Resource(environment), []

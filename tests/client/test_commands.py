@@ -126,10 +126,10 @@ def printed(capsys, study, more=""):
 def test_an_estimate_is_printed_with_its_interval_and_advice_apart(client, name, capsys):
     study = client.create_study(name=name, parameters=UNIT, noise=True, max_evaluations=9).read()
     assert "no estimate yet" in printed(capsys, study | {"evaluations": 2})[0]
-    best = {"id": 1, "x": [0.5], "params": {"x": 0.5}, "value": 2.0, "constraints": [], "feasible": True}
-    best |= {"standard_error": 0.25, "interval": [1.5, 2.5], "runs": 12}
+    best = {"id": 1, "x": [0.5], "params": {"x": 0.5}, "value": 2.0123, "constraints": [], "feasible": True}
+    best |= {"standard_error": 0.25, "interval": [1.5001, 2.5777], "runs": 12}
     out, err = printed(capsys, study | {"best": best, "advice": ["Give it more runs."]})
-    assert "95% interval 1.5 to 2.5, standard error 0.25; 12 run(s)" in out
+    assert "2.01 95% interval 1.5 to 2.58, standard error 0.25, estimated from 12 runs" in out
     assert err == "Give it more runs."
 
 

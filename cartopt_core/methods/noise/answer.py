@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cartopt_core.methods.noise.candidates import Candidate, best_of
+from cartopt_core.methods.noise.candidates import FEWEST_FOR_INTERVAL, Candidate, best_of
 from cartopt_core.methods.noise.runs import Runs
 from cartopt_core.methods.packing import Plain
 from cartopt_core.problem.points import Array
@@ -101,6 +101,13 @@ class Answer:
             if self.holder and self.trial.is_clearly_worse(self.holder, noise) and self.is_final
             else self.trial
         )
+
+    def final_batch_size(self, count: int) -> int:
+        """If the holder has no interval, runs must be left for it, in case the trial proves worse."""
+        holder, trial = self.holder, self.trial
+        if not holder or not trial or holder.runs >= FEWEST_FOR_INTERVAL or trial.runs or trial.failures:
+            return count
+        return count if (holder.asked == trial.asked).all() else min(count, TRIAL_RUNS)
 
     def snapshot(self) -> Plain:
         candidates = {name: (each := getattr(self, name)) and each.snapshot() for name in _CANDIDATES}

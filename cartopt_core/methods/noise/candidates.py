@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import stdtrit
 
+from cartopt_core.methods.noise.interval import half_widths
 from cartopt_core.methods.packing import Layout, Plain, pack, unpack
 from cartopt_core.methods.protocol import Batch, Context
 from cartopt_core.methods.result_table import Indices
@@ -90,10 +90,11 @@ class Candidate:
         is_inside = (other.means + CLEARLY * np.maximum(other.deviations, noise) / math.sqrt(other.runs))[
             1:
         ] <= 0
-        return bool(is_inside.all() and self.means[0] - other.means[0] > CLEARLY * error)
+        luck = CLEARLY * error * other.is_provisional  # it was the best of many single runs
+        return bool(is_inside.all() and self.means[0] - other.means[0] > CLEARLY * error + luck)
 
-    def estimate(self, sign: float, gap: float) -> Estimate:
-        """Student's interval. `gap` is a difference that was seen between two runs of any point, or 0.
+    def estimate(self, sign: float, gap: float, residuals: Array) -> Estimate:
+        """`gap` is a difference that was seen between two runs of any point, or 0.
 
         If all the runs are equal, such a difference may still come in 3 of so many runs (the rule of three).
         """
@@ -101,8 +102,8 @@ class Candidate:
         deviation = float(self.deviations[0])
         if self.runs >= FEWEST_FOR_INTERVAL and math.isfinite(deviation):
             error = deviation / math.sqrt(self.runs) or gap / self.runs
-            half = error * (float(stdtrit(self.runs - 1, 0.975)) if deviation else 3)
-            interval = value - half, value + half
+            below, above = half_widths(self.runs, error, sign * residuals) if deviation else (3 * error,) * 2
+            interval = value - below, value + above
         outputs = {name: float(total / count) for name, (count, total) in self.outputs.items()}
         return Estimate(self.id, value, tuple(self.means[1:].tolist()), error, interval, self.runs, outputs)
 

@@ -76,7 +76,7 @@ class NoiseMethod:
         answer.is_final = is_final
         self._name_candidates(context)
         if is_final:
-            return self._final_runs(context, context.count)
+            return self._final_runs(context, answer.final_batch_size(context.count))
         context = context._replace(count=min(context.count, room))
         if self._target_needs_runs(best := answer.recommended(self.runs.noise())):
             assert best
@@ -106,7 +106,8 @@ class NoiseMethod:
     def findings(self, context: Context) -> Findings:
         if (best := self.answer.recommended(self.runs.noise())) is None:
             return Findings()
-        estimate = best.estimate(self.sign, self.runs.value_gap)
+        residuals = self.race.residuals if self.race else np.empty(0)
+        estimate = best.estimate(self.sign, self.runs.value_gap, residuals)
         if context.remaining and self._meets_target(best) and best.runs < self._target_runs:
             estimate = estimate._replace(standard_error=None, interval=None)
         return Findings(estimate)

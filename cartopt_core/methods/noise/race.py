@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cartopt_core.methods.noise import merging, starts
+from cartopt_core.methods.noise.interval import MOST_RESIDUALS
 from cartopt_core.methods.noise.models import Models
 from cartopt_core.methods.noise.moving import move
 from cartopt_core.methods.noise.runs import Runs
@@ -35,6 +36,7 @@ class Race:
     halving_at: int = 0
     halving_every: int = 0
     windows: list[Window] = field(default_factory=list)  # the best first
+    residuals: Array = field(default_factory=lambda: np.empty(0))  # of the value, in the best window
 
     @staticmethod
     def begin(context: Context, runs: Runs, is_global: bool, is_early: bool) -> "Race":
@@ -63,6 +65,8 @@ class Race:
         self.moved_at, most = runs.total, merging.capacity(len(context.start))
         for window in self.windows:
             models = Models(context, window, runs, final_runs)
+            if window is self.windows[0] and models.each:
+                self.residuals = models.each[0].fit.draws[-MOST_RESIDUALS:]
             if len(self.windows) == 1 and len(runs) > most and models.each:
                 merging.merge(runs, models, most)
             move(models, runs, min(new / (10 + 2 * n), MOST_PACE))
@@ -102,4 +106,5 @@ _RACE = Layout(
     uniform_until="uniform_until",
     halving_at="halving_at",
     halving_every="halving_every",
+    residuals="residuals",
 )

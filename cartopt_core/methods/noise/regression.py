@@ -49,7 +49,7 @@ class Regression(NamedTuple):
     least_error: float  # the standard deviation of e at the centre
     outer_error: float  # `trimmed_deviation` of the residuals, away from the centre
     seed_error: float  # that of b
-    cut: float  # the standard deviations beyond which a residual counts as an outlier
+    draws: Array  # of b + e, as if at the centre: one for each single run that is well inside
 
     def error_of(self, terms: Array) -> float:
         """The median standard error of the fit at these rows."""
@@ -59,12 +59,13 @@ class Regression(NamedTuple):
 def regress(sample: Sample, y: Array, is_robust: bool) -> Regression:
     """The first term must be the constant 1."""
     terms, groups, inside = sample.terms, sample.groups, sample.weights
-    near = y[inside >= inside.max() / 2]
+    is_near = inside >= inside.max() / 2
+    near = y[is_near]
     middle = np.median(near)
     size = np.median(np.abs(near - middle)) or np.abs(y - middle).mean()
     if not size > 1e-150:
         coefficients = np.where(np.arange(len(groups)) == 0, middle, 0)
-        return Regression(coefficients, np.zeros((len(groups),) * 2), 0 * y, 0, 0, 0, HUBER)
+        return Regression(coefficients, np.zeros((len(groups),) * 2), 0 * y, 0, 0, 0, y[:0])
     y = ((y - middle) / size).clip(-1e50, 1e50)
     blocks = _blocks(sample.seeds)
     errors = 0.5 * np.hypot(1, y) if is_robust else np.full(len(y), np.abs(y).mean())
@@ -96,7 +97,7 @@ def regress(sample: Sample, y: Array, is_robust: bool) -> Regression:
         float(errors.min() * size),
         trimmed_deviation(deviations, outer) * size,
         float(np.sqrt(seed_variance) * size),
-        cut,
+        ((y - fitted) / shape * size)[is_near & (sample.counts == 1)],
     )
 
 
