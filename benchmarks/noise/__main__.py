@@ -1,7 +1,9 @@
-"""Measures `noise = true`: its answer beside the peers', its intervals, or its cost without noise."""
+"""Measures `noise = true`: its answer beside the peers', its intervals, its cost, or the advice to use it."""
 
 import argparse
 import time
+from collections import defaultdict
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from benchmarks.digits.ours import add_settings_option
 from benchmarks.digits.problem import HALVES
 from benchmarks.noise import ours, problems, record
 from benchmarks.noise.problems import NoisyProblem, Run
+from cartopt_core.search.noise_check import ADVICE
 
 ENOUGH_DIGITS = 3
 
@@ -39,24 +42,42 @@ def answers(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) ->
         figure, best = margins.mean(mine, names), margins.best_of_each(peers, names)
         cells.append(f"{best:.2f} ({figure - best:+.2f})")
         print("|", " | ".join([kind, str(len(names)), f"{figure:.2f}", *cells]), "|")
+    behind = {name: margins.best_of_each(peers, [name]) - np.mean(digits) for name, digits in mine.items()}
+    print("Behind the best peer:", ", ".join(f"{n} ({gap:.1f})" for n, gap in behind.items() if gap > 0.05))
+    if seeds > 1:
+        print(f"The standard error of our mean is {margins.standard_error(mine):.2f}.")
     seconds = (time.process_time() - began) / (seeds * sum(problem.budget for problem in chosen))
     print(f"Intervals held in {sum(held)} of {len(held)}. {1e3 * seconds:.1f} ms an evaluation.")
 
 
 def intervals(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> None:
-    """How often the interval holds the true value, halfway and at the end. A missing one does not."""
-    held: dict[str, list[list[bool]]] = {}
-    for problem in chosen:
-        for seed in range(seeds):
-            run, seen = Run(problem, seed), []
-            for optimizer in ours.batches(run, settings):
-                if run.evaluations >= problem.budget / (1 if seen else 2):
-                    seen.append(_holds(optimizer.best_interval, problem.exact.f(optimizer.best_x)))
-            for kind in (problem.kind, "all"):
-                held.setdefault(kind, []).append([seen[0], seen[-1]])
-    print("| noise | runs | halfway | at the end |")
-    for kind, rows in sorted(held.items(), key=lambda item: item[0] == "all"):
-        print(f"| {kind} | {len(rows)} | {' | '.join(f'{share:.1%}' for share in np.mean(rows, axis=0))} |")
+    """How often the interval holds the true value. At the end, a missing one does not."""
+    halfway, last = defaultdict[str, list[bool]](list), defaultdict[str, list[bool]](list)
+    for problem, seed in product(chosen, range(seeds)):
+        run, half = Run(problem, seed), settings.get("max_evaluations", problem.budget) / 2
+        for optimizer in ours.steps(run, settings):
+            if run.evaluations >= half:
+                half = np.inf
+                if interval := optimizer.best_interval:
+                    halfway[problem.kind].append(_holds(interval, problem.exact.f(optimizer.best_x)))
+        last[problem.kind].append(_holds(optimizer.best_interval, problem.exact.f(optimizer.best_x)))
+    print("| noise | halfway | at the end |")
+    for name, kinds in [*((kind, [kind]) for kind in sorted(last)), ("all", list(last))]:
+        groups = [[held for kind in kinds for held in when[kind]] for when in (halfway, last)]
+        print("|", name, "|", *(f"{sum(held) / max(len(held), 1):.1%} of {len(held)} |" for held in groups))
+
+
+def advice(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> None:
+    """When a study without the setting is told that it looks noisy."""
+    counts = defaultdict[str, list[float]](list)
+    for problem, seed in product(chosen, range(seeds)):
+        run = Run(problem, seed)
+        steps = ours.steps(run, settings | {"noise": False})
+        counts[problem.kind].append(run.evaluations if any(ADVICE in o.advice for o in steps) else np.inf)
+    print("| noise | studies | told | after, in the median |")
+    for kind, when in sorted(counts.items()):
+        told = [count for count in when if count < np.inf]
+        print(f"| {kind} | {len(when)} | {len(told)} | {f'{np.median(told):.0f}' if told else ''} |")
 
 
 def cost(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> None:
@@ -79,7 +100,7 @@ def cost(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) -> No
 
 
 def _evaluations(run: Run, settings: dict[str, Any]) -> float:
-    for optimizer in ours.batches(run, settings):
+    for optimizer in ours.steps(run, settings):
         if run.problem.digits(run.problem.exact.f(optimizer.best_x)) >= ENOUGH_DIGITS:
             return run.evaluations
     return np.inf
@@ -94,6 +115,7 @@ MEASURES = {
     "simopt": (answers, record.SUITES["simopt"]),
     "intervals": (intervals, problems.for_intervals),
     "cost": (cost, problems.for_cost),
+    "advice": (advice, problems.for_advice),
 }
 
 

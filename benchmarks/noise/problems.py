@@ -1,7 +1,7 @@
 """Noisy problems whose true values are known: bbob's functions with three kinds of noise."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,6 +61,16 @@ def with_noise(exact: Problem, kind: str, is_strong: bool) -> NoisyProblem:
     return NoisyProblem(exact, kind, simulate)
 
 
+def lost_or_won(exact: Problem) -> NoisyProblem:
+    """A run gives 1 or 0. The chance of 1 is 5% at the minimum, and about a half at a typical point."""
+
+    def chance(x: Array) -> float:
+        return 1 - 0.95 / (1 + (float(exact.f(x)) - exact.minimum) / exact.typical_error)
+
+    problem = replace(exact, f=chance, minimum=0.05)
+    return NoisyProblem(problem, "0 or 1", lambda x, seed, rng: float(rng.random() < chance(x)))
+
+
 def bbob_without_noise() -> list[Problem]:
     from benchmarks.digits.coco import bbob
 
@@ -77,9 +87,16 @@ def bbob_with_noise() -> list[NoisyProblem]:
 
 
 def for_intervals() -> list[NoisyProblem]:
-    """Those in two variables, and a third of them again with skewed noise."""
+    """Those in two variables, and a third of them again for each of two more kinds of noise."""
     small = [problem for problem in bbob_with_noise() if problem.exact.n == 2]
-    return small + [with_noise(problem.exact, "skewed", is_strong=True) for problem in small[::3]]
+    skewed = [with_noise(problem.exact, "skewed", is_strong=True) for problem in small[::3]]
+    return small + skewed + [lost_or_won(problem.exact) for problem in small[1::3]]
+
+
+def for_advice() -> list[NoisyProblem]:
+    """All 24 functions in two variables, with noise and without. Some have steps, kinks or dense ripples."""
+    small = [problem for problem in bbob_with_noise() if problem.exact.n == 2]
+    return small + [with_noise(problem.exact, "none", is_strong=False) for problem in small]
 
 
 def for_cost() -> list[NoisyProblem]:

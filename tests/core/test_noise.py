@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from cartopt_core import Optimizer
+from cartopt_core.methods.noise.answer import Answer
+from cartopt_core.methods.noise.candidates import Candidate
+from cartopt_core.methods.noise.interval import half_widths
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search.engine import Engine
 from cartopt_core.study.results import Demand, Result
@@ -65,6 +68,85 @@ def test_the_estimate_is_free_of_the_luck_of_selection():
     ]
     assert abs(np.mean([each.best_value for each in studies])) < 0.25  # the luckiest runs have -2.3
     assert sum(each.best_interval[0] < 0 < each.best_interval[1] for each in studies) >= 33
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_interval_is_longer_on_the_side_of_rare_large_values(sign):
+    def f(x, rng):
+        return sign * (bowl(x) + rng.lognormal(0, 1.2))
+
+    direction, leanings = "minimize" if sign > 0 else "maximize", []
+    for seed in range(5):
+        optimizer = solved(f, direction=direction, seed=seed, max_evaluations=100)
+        low, high = optimizer.best_interval
+        leanings.append(sign * (low + high - 2 * optimizer.best_value) / (high - low))
+    assert np.mean(leanings) > 0.05
+
+
+@pytest.mark.parametrize(
+    ("draw", "mean"),
+    [(lambda rng, n: rng.normal(size=n), 0), (lambda rng, n: rng.exponential(size=n) ** 1.5, 1.3293)],
+    ids=["normal", "skewed"],
+)
+def test_eight_runs_give_an_interval_of_95_percent(draw, mean):
+    """With the skewed noise, Student's interval holds the mean in 84%."""
+    rng, held = np.random.default_rng(0), 0
+    for _ in range(800):
+        runs = draw(rng, 8)
+        below, above = half_widths(8, runs.std(ddof=1) / np.sqrt(8), 0, draw(rng, 70))
+        held += -below <= mean - runs.mean() <= above
+    assert 0.9 < held / 800 < 0.98
+
+
+def test_a_poor_fit_does_not_blow_up_the_interval():
+    misfit = np.random.default_rng(0).normal(0, 1e6, 200)
+    assert half_widths(20, 1, 0, misfit) == pytest.approx((2.2, 2.2), abs=0.3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_runs_that_are_won_or_lost(seed):
+    """Near the best point nearly all are won, so repeats agree as if there were no noise."""
+
+    def chance(x):
+        return 0.97 * np.exp(-bowl(x - 1) / 60)
+
+    optimizer = solved(lambda x, rng: float(rng.random() < chance(x)), direction="maximize", seed=seed)
+    low, high = optimizer.best_interval
+    assert chance(optimizer.best_x) > 0.88 and 0.1 < high - low < 0.6
+
+
+def test_a_requirement_on_a_chance_leaves_a_margin_that_can_be_met():
+    def chance(x):
+        return 1 / (1 + 9 * np.exp(-x.sum()))
+
+    def f(x, rng):
+        return {"cost": noisy()(x, rng), "broke": float(rng.random() < chance(x))}
+
+    answers = [solved(f, minimize="cost", require=["broke <= 0.1"], seed=seed).best_x for seed in range(3)]
+    assert 0.002 < np.median(list(map(chance, answers))) < 0.12
+
+
+@pytest.mark.parametrize(("later", "value"), [(0.0, 0.0), (50.0, 1.0)])
+def test_a_lucky_single_run_is_never_the_final_estimate(later, value):
+    """The best single run is 4 standard deviations too good. The last centre is as good, or far worse."""
+    lucky, centre = np.zeros(1), np.ones(1)
+    answer = Answer(Candidate.of([Result(0, lucky, -4.0)], np.array([[-4.0]])), Candidate.at(centre, 1))
+    answer.is_final = answer.holder.is_provisional = True
+    left, noise = 8, np.ones(1)
+    while left:
+        points = [answer.to_repeat(noise, 9).asked for _ in range(answer.final_batch_size(left))]
+        values = [(later if x[0] else 1) + (-1) ** turn for turn, x in enumerate(points)]
+        answer.take_in([Result(1, *run) for run in zip(points, values, strict=True)], np.c_[values])
+        left -= len(points)
+    best = answer.recommended(noise)
+    assert best.runs >= 4 and best.means[0] == pytest.approx(value)
+
+
+def test_seeds_fit_32_bits_and_follow_from_the_seed_of_the_study():
+    first, again, other = (go_on(started(seed=seed, max_evaluations=60), noisy()) for seed in (1, 1, 2))
+    seeds = {seed for _, seed in first}
+    assert first == again and seeds.isdisjoint(seed for _, seed in other)
+    assert all(type(seed) is int and 0 <= seed < 2**31 for seed in seeds)
 
 
 def test_wild_outliers_do_not_move_the_answer():

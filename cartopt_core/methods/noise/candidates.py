@@ -93,7 +93,7 @@ class Candidate:
         luck = CLEARLY * error * other.is_provisional  # it was the best of many single runs
         return bool(is_inside.all() and self.means[0] - other.means[0] > CLEARLY * error + luck)
 
-    def estimate(self, sign: float, gap: float, residuals: Array) -> Estimate:
+    def estimate(self, sign: float, gap: float, step: float, residuals: Array) -> Estimate:
         """`gap` is a difference that was seen between two runs of any point, or 0.
 
         If all the runs are equal, such a difference may still come in 3 of so many runs (the rule of three).
@@ -102,7 +102,9 @@ class Candidate:
         deviation = float(self.deviations[0])
         if self.runs >= FEWEST_FOR_INTERVAL and math.isfinite(deviation):
             error = deviation / math.sqrt(self.runs) or gap / self.runs
-            below, above = half_widths(self.runs, error, sign * residuals) if deviation else (3 * error,) * 2
+            below, above = (
+                half_widths(self.runs, error, step, sign * residuals) if deviation else (3 * error,) * 2
+            )
             interval = value - below, value + above
         outputs = {name: float(total / count) for name, (count, total) in self.outputs.items()}
         return Estimate(self.id, value, tuple(self.means[1:].tolist()), error, interval, self.runs, outputs)

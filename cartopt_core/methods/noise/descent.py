@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cartopt_core.methods.noise import ties
 from cartopt_core.methods.noise.runs import Runs
 from cartopt_core.methods.noise.window import snapped
 from cartopt_core.methods.packing import Layout
@@ -21,10 +22,13 @@ MOST_EMPTY_BATCHES = 10
 
 
 def noise_matters(runs: Runs, repeats: int, variables: int) -> bool:
-    """By so many of the latest repeats."""
-    scores = runs.scores[np.isfinite(runs.scores).all(axis=1)][-max(2 * variables + 2, CHECK_EVERY) :]
-    if not repeats or not len(scores):
+    """By so many of the latest repeats. If many points share the best value, equal repeats prove nothing."""
+    rows = np.flatnonzero(np.isfinite(runs.scores).all(axis=1))[-max(2 * variables + 2, CHECK_EVERY) :]
+    if not repeats or not len(rows):
         return False
+    scores, distinct = runs.scores[rows], np.unique(runs.positions[rows], axis=0, return_index=True)[1]
+    if ties.is_common(runs.scores[:, 0].min(), scores[distinct, 0]):
+        return True
     gaps = runs.gaps[-repeats:]
     spread = np.quantile(scores, 0.6, axis=0) - scores.min(axis=0)
     return bool((np.isfinite(gaps) & (CLEAR * gaps > spread)).any())

@@ -22,15 +22,16 @@ LARGEST_SAMPLE = 100  # the quantiles of a smaller sample lie further out, so th
 FURTHEST = 1.5  # times Student's half-width for the residuals' standard deviation
 
 
-def half_widths(runs: int, error: float, residuals: Array) -> tuple[float, float]:
-    """Below and above the mean."""
+def half_widths(runs: int, error: float, step: float, residuals: Array) -> tuple[float, float]:
+    """Below and above the mean. `step` is that between tied values, or 0: one more run may be unlike the rest."""
     t = float(stdtrit(runs - 1, 1 - TAIL))
+    least = t * error + step / runs
     if len(residuals) < FEWEST_RESIDUALS or not 0 < (deviation := float(residuals.std())) < math.inf:
-        return t * error, t * error
+        return least, least
     size, standardized = min(runs, LARGEST_SAMPLE), (residuals - residuals.mean()) / deviation
     # A fixed seed, so that the same runs always give the same interval.
     samples = np.random.default_rng(0).choice(standardized, (SAMPLES, size))
     pivots = math.sqrt(size) * samples.mean(axis=1) / np.maximum(samples.std(axis=1, ddof=1), 1e-12)
     low, high = np.quantile(pivots, [TAIL, 1 - TAIL]).tolist()
     furthest = FURTHEST * t * deviation / math.sqrt(runs)
-    return max(t * error, min(high * error, furthest)), max(t * error, min(-low * error, furthest))
+    return max(least, min(high * error, furthest)), max(least, min(-low * error, furthest))

@@ -106,8 +106,8 @@ class NoiseMethod:
     def findings(self, context: Context) -> Findings:
         if (best := self.answer.recommended(self.runs.noise())) is None:
             return Findings()
-        residuals = self.race.residuals if self.race else np.empty(0)
-        estimate = best.estimate(self.sign, self.runs.value_gap, residuals)
+        residuals, step = (self.race.residuals, self.race.step) if self.race else (np.empty(0), 0.0)
+        estimate = best.estimate(self.sign, self.runs.value_gap or step, step, residuals)
         if context.remaining and self._meets_target(best) and best.runs < self._target_runs:
             estimate = estimate._replace(standard_error=None, interval=None)
         return Findings(estimate)

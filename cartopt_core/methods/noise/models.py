@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cartopt_core.methods.noise import terms
 from cartopt_core.methods.noise.regression import Regression, Sample, regress, trimmed_deviation
-from cartopt_core.methods.noise.runs import LARGEST, Runs
+from cartopt_core.methods.noise.runs import LARGEST, MOST_GAPS, Runs
 from cartopt_core.methods.noise.window import Window, labels_of
 from cartopt_core.methods.protocol import Context
 from cartopt_core.problem.points import Array
@@ -65,7 +65,7 @@ class Models:
         for column in range(1, scores.shape[1]):
             if scores[:, column].max() + 0.1 * scores[:, column].std() > 0 < np.ptp(scores[:, column]):
                 model = self._model(column, regress(self.sample, scores[:, column], is_robust=False))
-                self.each.append(self._with_margin(model, final_runs))
+                self.each.append(self._with_margin(model, scores[:, column], final_runs))
         if len(works) < len(inside):
             fit = regress(sample, failed[inside].astype(float), is_robust=False)
             least = max(float(np.quantile(self.sample.terms @ fit.coefficients, 0.4)), 0)
@@ -100,15 +100,25 @@ class Models:
         """Repeats tell the noise from a poor fit. Older ones may be from where the noise was larger."""
         gaps, most = self._runs.gaps, float(np.hypot(fit.least_error, fit.seed_error))
         gaps = np.isinf(gaps[:, 0]) * 1.0 if column == FAILED else gaps[np.isfinite(gaps[:, column]), column]
-        if not len(gaps) or not most:
+        if (
+            not len(gaps)
+            or not most
+            or (fit.is_tied and column != FAILED and (gaps.any() or len(gaps) < MOST_GAPS))
+        ):
             return Model(column, fit, most)
         ages = np.arange(len(gaps))[::-1]
         steady, latest = (trimmed_deviation(gaps / np.sqrt(2), 0.5 ** (ages / life)) for life in HALF_LIVES)
         return Model(column, fit, min(most, steady, 2 * latest))
 
-    def _with_margin(self, model: Model, final_runs: int) -> Model:
+    def _with_margin(self, model: Model, scores: Array, final_runs: int) -> Model:
         """Wide enough for the mean of the final runs to meet the constraint too."""
         fit = model.fit
         error = fit.error_of(self.terms_at(self.window.centre[None]))
         misfit = max(fit.least_error - 1.5 * model.noise, 0)
-        return model._replace(shift=float(MARGIN * np.sqrt(error**2 + model.noise**2 / final_runs) + misfit))
+        shift = float(MARGIN * np.sqrt(error**2 + model.noise**2 / final_runs) + misfit)
+        if fit.is_tied and (room := -scores.min()) > 0:
+            # As for a count of rare events: a mean that is d above the least value has the variance d * step.
+            # So d + MARGIN * sqrt(d * step / final_runs) must fit into the room.
+            half = MARGIN / 2 * np.sqrt(np.median(scores[scores > -room] + room) / final_runs)
+            shift = min(shift, float(room - (np.sqrt(half**2 + room) - half) ** 2))
+        return model._replace(shift=shift)

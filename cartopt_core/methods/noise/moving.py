@@ -63,6 +63,8 @@ def _reshaped(problem: Problem, minimum: Minimum, error: float, pace: float) -> 
     window = problem.window
     rises, directions = np.linalg.eigh(_rises(problem, minimum))
     rises = np.abs(rises)
+    if not rises.any() and not error:  # all the runs are equal
+        return np.asarray(window.axes * MOST_STRETCH**pace)
     prices = minimum.prices[: len(problem.models.each)]
     noise = float(np.linalg.norm(prices * [model.noise for model in problem.models.each]))
     rise = (window.rise or float(rises.mean() + error)) * _change(problem, minimum, error, noise) ** pace

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cartopt_core.methods.noise import merging, starts
+from cartopt_core.methods.noise import merging, starts, ties
 from cartopt_core.methods.noise.interval import MOST_RESIDUALS
 from cartopt_core.methods.noise.models import Models
 from cartopt_core.methods.noise.moving import move
@@ -37,6 +37,7 @@ class Race:
     halving_every: int = 0
     windows: list[Window] = field(default_factory=list)  # the best first
     residuals: Array = field(default_factory=lambda: np.empty(0))  # of the value, in the best window
+    step: float = 0.0  # `ties.step` of the values
 
     @staticmethod
     def begin(context: Context, runs: Runs, is_global: bool, is_early: bool) -> "Race":
@@ -63,6 +64,7 @@ class Race:
         if new < max(8, n) and not (is_last and new):
             return
         self.moved_at, most = runs.total, merging.capacity(len(context.start))
+        self.step = ties.step(runs.scores[(runs.counts == 1) & (runs.scores[:, 0] < np.inf), 0])
         for window in self.windows:
             models = Models(context, window, runs, final_runs)
             if window is self.windows[0] and models.each:
@@ -107,4 +109,5 @@ _RACE = Layout(
     halving_at="halving_at",
     halving_every="halving_every",
     residuals="residuals",
+    step="step",
 )

@@ -6,7 +6,7 @@ The terms come in groups, and each group's prior variance maximizes the evidence
 the data do not support vanish. b is what runs with one seed have in common. It is a random effect, removed by
 partial centring (Fuller and Battese 1973). The size of e may grow with the fitted value or with the distance
 from the centre, whichever is more likely. Outliers get Huber's weights (1964), unless they lie on one side:
-then they are part of the mean that the user asked for.
+then they are part of the mean that the user asked for. If many values are tied, all runs weigh the same.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
+from cartopt_core.methods.noise import ties
 from cartopt_core.methods.noise.runs import NO_SEED
 from cartopt_core.methods.result_table import Indices
 from cartopt_core.problem.points import Array
@@ -50,6 +51,7 @@ class Regression(NamedTuple):
     outer_error: float  # `trimmed_deviation` of the residuals, away from the centre
     seed_error: float  # that of b
     draws: Array  # of b + e, as if at the centre: one for each single run that is well inside
+    is_tied: bool
 
     def error_of(self, terms: Array) -> float:
         """The median standard error of the fit at these rows."""
@@ -65,7 +67,9 @@ def regress(sample: Sample, y: Array, is_robust: bool) -> Regression:
     size = np.median(np.abs(near - middle)) or np.abs(y - middle).mean()
     if not size > 1e-150:
         coefficients = np.where(np.arange(len(groups)) == 0, middle, 0)
-        return Regression(coefficients, np.zeros((len(groups),) * 2), 0 * y, 0, 0, 0, y[:0])
+        return Regression(coefficients, np.zeros((len(groups),) * 2), 0 * y, 0, 0, 0, y[:0], True)
+    is_tied = ties.are_tied(y[is_near & (sample.counts == 1)])
+    is_robust = is_robust and not is_tied
     y = ((y - middle) / size).clip(-1e50, 1e50)
     blocks = _blocks(sample.seeds)
     errors = 0.5 * np.hypot(1, y) if is_robust else np.full(len(y), np.abs(y).mean())
@@ -83,7 +87,11 @@ def regress(sample: Sample, y: Array, is_robust: bool) -> Regression:
         leverages = ((scaled[:, :-1] @ covariance) * scaled[:, :-1]).sum(axis=1) + in_block
         free = (1 - leverages).clip(1e-3, 1)
         deviations = residuals * np.sqrt(sample.counts / free)
-        shape = _likeliest_shape(np.abs(deviations), inside * free, fitted, sample)
+        shape = (
+            np.ones(len(y))
+            if is_tied
+            else _likeliest_shape(np.abs(deviations), inside * free, fitted, sample)
+        )
         scale, cut = _scale(deviations / shape, inside * free, is_robust)
         errors = max(scale, SMALLEST_ERROR) * shape
         huber = np.minimum(1, cut * errors / np.maximum(np.abs(deviations), 1e-300))
@@ -95,9 +103,10 @@ def regress(sample: Sample, y: Array, is_robust: bool) -> Regression:
         covariance * size**2,
         residuals * size,
         float(errors.min() * size),
-        trimmed_deviation(deviations, outer) * size,
+        (scale if is_tied else trimmed_deviation(deviations, outer)) * size,
         float(np.sqrt(seed_variance) * size),
         ((y - fitted) / shape * size)[is_near & (sample.counts == 1)],
+        is_tied,
     )
 
 
