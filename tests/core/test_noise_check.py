@@ -52,6 +52,20 @@ def test_an_exact_objective_with_many_jumps_is_checked_and_cleared(f):
     assert has_twins(points) and not optimizer.advice
 
 
+@pytest.mark.parametrize("method", ["cartopt", "adaptive"])
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: float(np.abs(x - 0.3).max() + (x[0] < 0.3)),
+        lambda x: float(np.sqrt(np.abs(x - 0.3)).sum() + np.floor(8 * x[1]) % 2),
+        lambda x: 1e9 + float(np.float32(np.sum((x - 0.3) ** 2))),
+    ],
+    ids=["jump at the minimum", "cusp and stripes", "rounded"],
+)
+def test_jumps_and_kinks_are_not_noise(f, method):
+    assert not run(f, 130, method=method)[0].advice
+
+
 def test_a_kink_costs_no_check():
     optimizer, points = run(lambda x: float(np.abs(x - 0.3).sum()), 240)
     assert not has_twins(points) and not optimizer.advice

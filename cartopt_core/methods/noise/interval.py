@@ -23,7 +23,7 @@ FURTHEST = 1.5  # times Student's half-width for the residuals' standard deviati
 
 
 def half_widths(runs: int, error: float, step: float, residuals: Array) -> tuple[float, float]:
-    """Below and above the mean. `step` is that between tied values, or 0: one more run may be unlike the rest."""
+    """Below and above the mean. `step` is that between tied values, by which one more run may differ."""
     t = float(stdtrit(runs - 1, 1 - TAIL))
     least = t * error + step / runs
     if len(residuals) < FEWEST_RESIDUALS or not 0 < (deviation := float(residuals.std())) < math.inf:
