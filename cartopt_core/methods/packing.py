@@ -3,7 +3,7 @@
 import base64
 import math
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,7 +45,8 @@ class Layout(Generic[T]):
 def _pack_any(value: Any) -> Plain | float:
     """A finite number stands for itself, which is quicker."""
     array = np.asarray(value)
-    return pack(array) if array.ndim or not math.isfinite(number := array.item()) else number
+    is_number = not array.ndim and array.dtype.kind in "bif" and math.isfinite(array)
+    return cast(float, array.item()) if is_number else pack(array)
 
 
 def _unpack_any(packed: Plain | float) -> Any:
