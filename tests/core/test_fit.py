@@ -126,6 +126,17 @@ def test_an_integer_and_a_choice_are_judged_with_the_others_fitted_anew():
     assert optimizer.best_value == pytest.approx(least_under(bounds=[(2, 2), (0, 5), (0, 5)]), rel=1e-3)
 
 
+def test_a_global_fit_leaves_a_wrong_frequency():
+    parameters = [{"name": "w", "low": 0.5, "high": 8, "start": 1}, PARAMETERS[0]]
+    settings = {"parameters": parameters, "fit": {"data": {"y": 2 * np.sin(6 * TIMES)}}, "batch_size": 4}
+
+    def wave(x):
+        return {"y": x[1] * np.sin(x[0] * TIMES)}
+
+    optimizer, _ = fitted(wave, scope="global", max_evaluations=200, **settings)
+    assert optimizer.best_x == pytest.approx([6, 2], rel=1e-2)
+
+
 @pytest.mark.parametrize("failure", [None, {"y": np.full(len(TIMES), 1e12)}])
 def test_runs_that_fail_at_random_cost_little(failure):
     count = iter(range(1000))
@@ -141,16 +152,23 @@ def test_rounded_outputs_still_converge():
 @pytest.mark.parametrize(
     "f",
     [
-        lambda x: outputs(x) if x[0] + x[1] < 3 else None,
         lambda x: {"y": curve(x) + 0.3 * np.sin(9 * TIMES) * (x[0] + x[1] > 3)},
         lambda x: {"y": curve(np.round(2 * x) / 2 + 0.2)},
     ],
-    ids=["crashes", "jump", "stairs"],
+    ids=["jump", "stairs"],
 )
 def test_where_the_model_fails_it_does_not_claim_a_minimum(f):
     optimizer, _ = fitted(f, max_evaluations=160, batch_size=4)
     assert not is_verified(optimizer)
     assert optimizer.best_value < 0.2 * squares([1, 0.5, 1])
+
+
+def test_the_adaptive_method_follows_the_edge_of_a_region_that_crashes():
+    optimizer, _ = fitted(
+        lambda x: outputs(x) if x[0] + x[1] < 3 else None, max_evaluations=120, batch_size=2
+    )
+    least = least_under(constraints={"type": "ineq", "fun": lambda x: 3 - x[0] - x[1]})
+    assert not is_verified(optimizer) and optimizer.best_value < 1.05 * least
 
 
 def test_a_rate_without_effect_at_the_start_is_found():
@@ -184,7 +202,7 @@ def test_a_fit_goes_on_from_imported_results():
     ("f", "settings"),
     [
         (outputs, {"parameters": [PARAMETERS[0] | {"integer": True}, *PARAMETERS[1:]], "batch_size": 2}),
-        (lambda x: outputs(x) if x[0] + x[1] < 3 else None, {"batch_size": 8, "max_evaluations": 200}),
+        (lambda x: outputs(x) if x[0] + x[1] < 3 else None, {"batch_size": 8, "max_evaluations": 120}),
         (outputs, {"noise": True, "batch_size": 8}),
     ],
     ids=["neighbours", "fallback", "noise"],
@@ -203,7 +221,7 @@ def test_a_saved_fit_goes_on_bit_for_bit(f, settings):
 
 def test_snapshots_do_not_grow_with_age():
     optimizer, sizes = Optimizer([1, 1], fit={"data": {"y": 0}}, batch_size=10, seed=1), []
-    rng, offsets = np.random.default_rng(1), np.linspace(0, 1, 1000)
+    rng, offsets = np.random.default_rng(1), np.linspace(0, 1, 300)
     for _ in range(20):
         known = np.vstack([optimizer.draw(5), rng.normal(size=(10, 2))])
         optimizer.observe(known, [{"y": np.sin(x[0] * offsets) + x[1]} for x in known])

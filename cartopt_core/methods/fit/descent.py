@@ -28,6 +28,7 @@ MOST_FAILURES = 3
 CHECKED_RADIUS = 0.01  # a model that expects no gain is believed below this radius
 BLIND = 40  # a slope this uncertain, as a multiple of the curvature over one scale, is unknown
 NOTABLE = 1e-3  # a gain, as a share of the value
+JUMP = 10  # predicted gains: a short step that loses so much, and doubles the value, has met a jump
 REMEMBERED = 40  # open steps, and points that gave no elements
 LENGTH = 1  # a column of `forecasts`: the gain, the length, whether the model was poor, and the rank before
 
@@ -42,6 +43,7 @@ class Descent:
     forecasts: Array = field(default_factory=lambda: np.empty((0, 5)))  # a row for each step
     failures: int = 0  # turns in a row with bad steps
     crashes: int = 0  # turns in a row whose steps all crashed
+    refusals: float = 0.0  # turns whose steps crashed or met a jump, less a share of the other turns
     is_rough: bool = False  # whether the last model found noise
     has_stepped: bool = False
     keeps_whole: bool = False  # whether whole numbers stay as they are
@@ -55,6 +57,11 @@ class Descent:
     def movable(self, context: Context) -> NDArray[np.bool_]:
         reach = 0 if self.keeps_whole else 1.001 * self.radius * self.scales
         return np.asarray(context.ordered & (context.steps <= reach))
+
+    @property
+    def is_blocked(self) -> bool:
+        """By an edge that the models cannot see: crashes at random leave most steps alone."""
+        return self.refusals >= tuning.BLOCKED
 
     # Learning
 
@@ -83,13 +90,16 @@ class Descent:
             return
         rank, (predicted, length, was_poor, *before) = min(judged)
         shortest = min(forecast[LENGTH] for _, forecast in judged)
+        gained, merit = gain((before[0], before[1]), rank), abs(before[0] or before[1])
+        is_jump = length < tuning.FIRST_RADIUS and -np.inf < gained < -max(merit, JUMP * predicted)
+        self.refusals = max(0, self.refusals + (1 if rank[0] == np.inf or is_jump else -tuning.PARDON))
         if rank[0] == np.inf:  # one crash may be chance
             self.crashes += len(judged)
             self.failures += self.crashes > 1
             self.radius = min(self.radius, shortest * (0.8 if self.crashes == 1 else tuning.SHRINK))
             return
         self.crashes = 0
-        ratio = gain((before[0], before[1]), rank) / predicted
+        ratio = gained / predicted
         if ratio < tuning.BAD:
             if shortest < 1.5 * self.radius:
                 self.failures += 1
@@ -117,7 +127,8 @@ class Descent:
         context, movable = model.context, self.movable(model.context)
         axes, n = model.directions(movable), len(movable)
         is_failing = self.radius < FAILING_RADIUS and self.failures >= MOST_FAILURES
-        if not axes.size or is_failing or self.radius < LEAST_STEP or self.idle > 5 * n + 20:
+        is_idle = self.idle > 5 * n + 20
+        if not axes.size or is_failing or is_idle or self.is_blocked or self.radius < LEAST_STEP:
             return None
         covariance = model.regression.slope_covariance
         bearable = tuning.POOR * max(1, model.noise / self.radius**2)
@@ -212,6 +223,7 @@ LAYOUT = Layout(
     forecasts="forecasts",
     failures="failures",
     crashes="crashes",
+    refusals="refusals",
     is_rough="is_rough",
     has_stepped="has_stepped",
     keeps_whole="keeps_whole",

@@ -1,7 +1,8 @@
 """The fit method, as a `Method`. It wraps the method that the study would otherwise have, its fallback.
 
 A run begins on the models of the elements. Where they fail, as at a jump or at the edge of a region that
-crashes, the fallback goes on from the best point. The models get another turn when it has gained much.
+crashes, the fallback goes on from the best point. The models get another turn when it has gained much,
+and has left that edge.
 """
 
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ from cartopt_core.study.findings import Findings
 from cartopt_core.study.results import Kind, Result, rank
 
 MUCH = 0.3  # a gain of the fallback, as a share of the value
+CLEAR = 10  # so many results without a failure, and two for each variable, show that an edge is behind
 FALLBACK_RADIUS = 0.3  # scales
 MOST_MISFITS = 3  # results whose series have other lengths, beyond the number whose lengths agree
 MOST_REPEATED = 8  # points
@@ -43,6 +45,7 @@ class FitMethod:
         self._run = ModelRun(settings, self._goal, self._lengths)
         self._best = ResultTable.of([], settings)  # of this run
         self._left_at: float | None = None  # the violation or the value at which the models last stopped
+        self._working = 0  # results since the last batch with a failure
         self._falls_back = self._has_fallen_back = False
         self._ending: Ending | None = None  # the fallback's, while the check for the standard errors goes on
 
@@ -114,6 +117,7 @@ class FitMethod:
 
     def advance(self, context: Context, results: ResultTable) -> Batch | Ending:
         self._note_best(results)
+        self._working = self._working + len(results) if (results.values < np.inf).all() else 0
         if not self._falls_back:
             self._run.learn(context, self._archive, results)
             if self._ending:
@@ -190,6 +194,8 @@ class FitMethod:
     def _deserves_models(self) -> bool:
         if self._settings.noise or self._misfits >= MOST_MISFITS or self._left_at is None:
             return False
+        if self._run.descent.is_blocked and self._working < CLEAR + 2 * len(self._lengths):
+            return False
         return abs(self._merit - self._left_at) > MUCH * abs(self._left_at)
 
     def draw(self, context: Context, count: int) -> Array | Batch:
@@ -258,6 +264,7 @@ class FitMethod:
             "run": self._run.snapshot(),
             "best": self._best.snapshot(),
             "left_at": self._left_at,
+            "working": self._working,
             "falls_back": self._falls_back,
             "has_fallen_back": self._has_fallen_back,
             "ending": self._ending,
@@ -267,7 +274,8 @@ class FitMethod:
     def restore(self, snapshot: Plain) -> None:
         self._archive = archive.LAYOUT.unpack(snapshot["archive"])
         self._goal.lengths, self._misfits = list(snapshot["parts"]), snapshot["misfits"]
-        self._lengths, self._repeated = unpack(snapshot["lengths"]), list(snapshot.get("repeated", ()))
+        self._lengths, self._repeated = unpack(snapshot["lengths"]), list(snapshot["repeated"])
+        self._working = snapshot["working"]
         self._run.restore(snapshot["run"])
         self._best = ResultTable.from_snapshot(snapshot["best"])
         self._left_at, self._ending = snapshot["left_at"], snapshot["ending"]

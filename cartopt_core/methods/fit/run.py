@@ -100,7 +100,7 @@ class ModelRun:
 
     def _after_descent(self, model: Model) -> Outcome | None:
         """None if the run goes on."""
-        if self._settings.noise:
+        if self._settings.noise or (self.descent.is_blocked and not len(self.neighbours)):
             return "failed"
         if len(self.neighbours) or self._has_new_neighbours(model):
             self._next_neighbour(model.archive)

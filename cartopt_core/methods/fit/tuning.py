@@ -10,6 +10,8 @@ GROWTH = 2.5  # the radius after a good step, in that step's lengths
 SHRINK = 0.5  # likewise after a bad step
 POOR_SHRINK = 0.7  # a bad step of a poor model leaves at least this share of the radius,
 KEEP = 0.5  # and a short step that gains leaves this share
+BLOCKED = 4  # steps that crashed or met a jump, after which the fallback takes over
+PARDON = 0.5  # so many of them are forgotten for each other step
 
 POOR = 3.0  # the error of a poor model's slopes, as a multiple of that of differences over one radius
 GEOMETRY = 0.5  # radii from the centre to a geometry point
