@@ -20,6 +20,7 @@ from cartopt_core.study.results import Result
 MOST_ROWS, FEWEST_ROWS, MOST_NUMBERS = 1200, 500, 30_000
 KEPT = 0.9  # of the capacity, when it is exceeded,
 FRONT_SHARE = 0.8  # and the most of that for the front
+PENALTY_GAP = 30  # times the range of all the other values
 LARGEST_SPACING = 4.0  # also that of the first result
 
 
@@ -76,6 +77,15 @@ class Archive:
         excesses = np.clip(self.constraints[rows], 0, 1e300)
         sizes = [np.median(column[column > 0]) if column.any() else 1 for column in excesses.T]
         return rows[[np.log1p(excesses / sizes).sum(axis=1).argmin()]]
+
+    def penalized(self, leaders: Indices) -> NDArray[np.bool_]:
+        """Results with a worst loss that stands far apart, such as the 1e30 that a simulator gives for a failure."""
+        found = np.zeros(len(self), bool)
+        for column in self.losses.T:
+            values = np.unique(column[self.worked])
+            if len(values) > 2 and (values[-1] - values[-2]) / PENALTY_GAP > values[-2] - values[0]:
+                found |= (column == values[-1]) & (column[leaders] < values[-1]).all()
+        return found
 
     def forget(self) -> None:
         """Keep the front's largest contributions, and of the other results those that stand most apart."""

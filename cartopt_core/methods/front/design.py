@@ -20,7 +20,7 @@ def search_box(context: Context) -> tuple[Array, Array]:
 
 def spread_points(context: Context, known: Known, out: Array, count: int) -> Array:
     """Up to `count` new points. The more runs have failed, the nearer they are to one that works."""
-    rng, variables, worked = context.rng, known.variables, known.archive.worked
+    rng, variables, worked = context.rng, known.variables, known.usable
     anchors = known.points[known.leaders] if len(known.leaders) else context.start[None]
     share = min(1.0, 2 * (worked.sum() + 1) / (len(worked) + 2)) if worked.any() else 1.0
     others, found = np.vstack([known.features, variables.features(out)])[-MOST_OTHERS:], []

@@ -95,7 +95,7 @@ def _focus(known: Known, plan: Plan, tuning: FrontTuning, rng: np.random.Generat
     is_wide, is_at_end = luck < tuning.wide_chance, 0 <= luck - tuning.wide_chance < tuning.end_chance
     scale = Scale.of(front, tuning.reference)
     if is_wide or is_at_end or len(front) <= 2 * objectives:
-        apart = archive.worked & (archive.spacings >= np.median(archive.spacings[archive.worked]))
+        apart = known.usable & (archive.spacings >= np.median(archive.spacings[known.usable]))
         scale = Scale.of(front, 1.0, np.quantile(archive.losses[apart], 0.75, axis=0))
     if is_at_end:
         centre = int(front[:, rng.integers(objectives)].argmin())

@@ -101,7 +101,9 @@ class FrontMethod:
 
     def _known(self, context: Context) -> Known:
         variables, points = Variables(context), context.space.to_search(self.archive.positions)
-        return Known(self.archive, variables, points, variables.features(points), self.archive.leaders())
+        leaders = self.archive.leaders()
+        usable = self.archive.worked & ~self.archive.penalized(leaders)
+        return Known(self.archive, variables, points, variables.features(points), leaders, usable)
 
     def _updated(self, context: Context) -> Known:
         """Let the archive and the radius follow the latest results."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from cartopt_core.methods.front.archive import Archive
@@ -27,6 +28,7 @@ class Known(NamedTuple):
     points: Array
     features: Array
     leaders: Indices
+    usable: NDArray[np.bool_]  # the results that neither failed nor were penalized
 
     @property
     def has_front(self) -> bool:
@@ -71,11 +73,11 @@ def fit_models(
     order = (known.distances(centre) / (archive.spacings + 1e-300) ** tuning.spacing_power).argsort(
         kind="stable"
     )
-    rows, at, learned = order[archive.worked[order]][:most], known.points[centre], dict(learned)
+    rows, at, learned = order[known.usable[order]][:most], known.points[centre], dict(learned)
     broken = (archive.constraints[rows] > 0).sum(axis=0) + most * (archive.constraints[centre] > 0)
     columns = (-broken).argsort(kind="stable")[: min(np.count_nonzero(broken), tuning.most_constraints)]
     verdicts = [j for j in columns.tolist() if is_pass_or_fail(archive.constraints[rows, j], n)]
-    blocked = ~archive.worked | (archive.constraints == np.inf).any(axis=1)
+    blocked = ~known.usable | (archive.constraints == np.inf).any(axis=1)
     blocked |= (archive.constraints[:, verdicts] > 0).any(axis=1)
     if not blocked[centre]:  # a run that reports a failure seldom gives true outputs with it
         rows = order[~blocked[order]][:most]
