@@ -33,9 +33,9 @@ class RegionTuning:
     results: int = 20  # that a model is fitted to,
     results_per_variable: int = 10
     most_results: int = 200
-    steps: float = 5  # evaluations of the objective's likelihood, times the root of the new results
+    steps: float = 4  # evaluations of the objective's likelihood, times the root of the new results
     most_steps: int = 30
-    constraint_effort: float = 0.6  # a constraint's share of those
+    constraint_effort: float = 0.75  # a constraint's share of those
     most_learning: int = 6  # constraints that learn in one turn
 
     # The next points
