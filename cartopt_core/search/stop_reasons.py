@@ -64,6 +64,7 @@ def with_scope(stop: Stop, settings: Settings) -> Stop:
         return stop
     needs = ['method = "adaptive"'] * (settings.method != "adaptive")
     needs += ["bounds on every parameter"] * (not settings.search_space.boxed.all())
-    listed = ", ".join(needs) + " and " * bool(needs) + "max_evaluations"
-    hint = f'A better minimum may lie elsewhere: to look for one, give scope = "global", with {listed}.'
+    needs += ["max_evaluations"] * (settings.max_evaluations is None)
+    listed = ", with " * bool(needs) + " and ".join(needs)
+    hint = f'A better minimum may lie elsewhere: to look for one, give scope = "global"{listed}.'
     return stop._replace(message=f"{stop.message} {hint}")

@@ -46,8 +46,8 @@ def test_each_basin_is_listed_once_and_the_best_is_polished(drive, fields):
 def test_a_local_study_stays_in_its_basin_and_says_that_scope_exists():
     optimizer, _ = search(wells, parameters=WELLS["parameters"], method="cartopt", restarts=0)
     assert optimizer.best_value == pytest.approx(0.04)
-    assert 'scope = "global", with method = "adaptive" and max_evaluations' in optimizer.stop_message
-    optimizer, _ = search(lambda x: x @ x, x0=[1], method="adaptive")
+    assert 'scope = "global", with method = "adaptive".' in optimizer.stop_message
+    optimizer, _ = search(lambda x: x @ x, x0=[1], method="adaptive", max_evaluations=None)
     assert 'scope = "global", with bounds on every parameter and max_evaluations' in optimizer.stop_message
 
 

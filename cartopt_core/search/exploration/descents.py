@@ -1,6 +1,5 @@
 """The descents that are under way: where a new one starts, when one is left, and what it has found."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -109,9 +108,9 @@ class Descents:
         )
 
     def _has_arrived(self, descent: Descent) -> bool:
-        """Whether it has come to a better minimum, or to a better descent."""
+        """Whether it has come to a known minimum, or to a better descent."""
         found, rank = self.minima.found, descent.progress.rank
-        better = [x for row, x in enumerate(found.points) if found.rank(row) < rank]
+        better = [x for row, x in enumerate(found.points) if found.rank(row) <= rank]
         better += [other.x for other in self.all if other.progress.rank < rank]
         if not better or not len(descent.progress.top):
             return False
@@ -128,7 +127,7 @@ class Descents:
         """Begin one at the best result, if none has it."""
         if not self.leader(standing) and self.led_from != (id := int(standing.best.ids[0])):
             self.led_from = id
-            self._open(standing.best, self._radius_at(standing.best, math.inf) * self.cube.ranges)
+            self._open(standing.best, self._reach_of_neighbours(standing.best) * self.cube.ranges)
 
     def open_trial(self, standing: Standing, radii: Array) -> Descent | None:
         """For the most promising labels. `radii` are those of the study's own run."""
@@ -149,23 +148,21 @@ class Descents:
         if (row := starts.next_start(archive, is_far)) is None:
             return None
         start = archive.results[[row]]
-        radius = tuning.widest if is_far else self._radius_at(start, archive.nearest_better[1][row])
+        shares = archive.nearest_better[1][row] * np.array(tuning.first_radius)
+        radius = np.clip(self._reach_of_neighbours(start), *shares)
+        radius = tuning.widest if is_far else np.clip(radius, NARROWEST, tuning.widest)
         return self._open(start, radius * self.cube.ranges)
 
-    def _radius_at(self, start: ResultTable, to_better: float) -> float:
-        """Short of the nearest better result, and no wider than the n + 2 nearest results reach."""
+    def _reach_of_neighbours(self, start: ResultTable) -> float:
+        """The distance within which n + 2 other results lie."""
         distances = np.sort(self.cube.distances(self.archive.results.points, start.points)[:, 0])
-        near = max(
-            distances[: self.cube.n + 3][-1],
-            self.tuning.narrowest_share * to_better if to_better < math.inf else 0,
-        )
-        return max(NARROWEST, min(self.tuning.widest, to_better / 2, near))
+        return float(np.clip(distances[: self.cube.n + 3][-1], NARROWEST, self.tuning.widest))
 
     def _open(self, start: ResultTable, radii: Array) -> Descent:
         results, x = self.archive.with_labels_of(start.points[0]), start.points[0]
         offsets = np.abs(self.cube.inward(results.points) - self.cube.inward(start.points)) * self.cube.ranges
         is_worse = np.array([results.rank(row) > start.rank(0) for row in range(len(results))], bool)
-        known = start + results[is_worse & (offsets <= self.tuning.reach * radii).all(axis=1)]
+        known = start + results[is_worse & (offsets <= self.tuning.known_within * radii).all(axis=1)]
         self.archive.mark(start.ids, USED)
         self.opened += 1
         self.all.append(Descent.at(self.settings, x, radii, known, self.opened))

@@ -34,6 +34,7 @@ from cartopt_core.study.results import Recall, Result
 
 TYPICAL = 30  # first values, from which the spread is measured
 MUCH = 1e-3  # a gain, as a share of the spread
+NEAR = (0.02, 0.5)  # first radii within which the best descent gets other searches' results, and unasked ones
 OLDEST = 30  # turns, and 10 more for each point that is out: then a result is no longer awaited
 
 
@@ -60,9 +61,10 @@ class Exploration:
         table, self._arrived = at_positions(results, self.settings), results
         if not len(table):
             return
+        self.archive.add(table)
         if not self.progress.seen and self.is_global:
             self.descents.minima.add_clusters(table, self.tuning.kept_gain)
-        self.archive.add(table)
+            self.archive.mark(self.descents.minima.found.ids, USED)
         self.progress.add(table[table.ids.argsort()], 1)
         self.typical = np.append(self.typical, table.values[table.values < math.inf])[:TYPICAL]
         if not self.has_begun:
@@ -187,15 +189,12 @@ class Exploration:
             self.winner = names.get(owner, "leader" if gain > MUCH * standing.spread else "")
         for descent in self.descents.all:
             is_own = asked.owners == descent.number
-            if (
-                descent is self.descents.best and not descent.is_over and len(table)
-            ):  # also what others found near it
+            is_given = is_own
+            if descent is self.descents.best and not descent.is_over and len(table):
                 distances = self.cube.distances(table.points, descent.x[None])[:, 0]
-                reach = np.where(np.arange(len(table)) < len(table) - len(others), 0.02, 0.5)
-                is_near = distances < reach * self.descents.radius_of(descent)
-            else:
-                is_near = is_own
-            if len(rows := np.flatnonzero(is_own | is_near)):
+                reach = np.where(np.isin(table.ids, list(answered)), *NEAR)
+                is_given = is_own | (distances < reach * self.descents.radius_of(descent))
+            if len(rows := np.flatnonzero(is_given)):
                 descent.learn(
                     [results[row] for row in rows], table[rows], np.where(is_own, asked.tags, -1)[rows]
                 )
@@ -248,12 +247,10 @@ class Exploration:
             )
             if has_lines and not has_trials and not standing.best.violations[0]:
                 claims["lines"] = Claim(tuning.line_weight, max(self.size, 3 * self.cube.n))
-            if self.populations.can_go_on(left) and not has_trials:
-                claims["population"] = Claim(
-                    tuning.population_weight
-                    * min(1, (1 + len(self.descents.minima.found)) / (1 + tuning.rugged)) ** 2,
-                    plenty,
-                )
+            is_wanted = not (has_trials or standing.is_polishing) or self.populations.leads(standing)
+            if is_wanted and self.populations.can_go_on(left):
+                share = min(1, (1 + len(self.descents.minima.found)) / (1 + tuning.many_minima)) ** 2
+                claims["population"] = Claim(share * tuning.population_weight, plenty)
         if is_winning and self.winner in claims:
             claims[self.winner] = claims[self.winner]._replace(
                 weight=tuning.success * claims[self.winner].weight

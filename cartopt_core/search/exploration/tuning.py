@@ -18,7 +18,8 @@ class Tuning:
     leader_weight: float = 1.5  # the descent that has the best result
     rival_weight: float = 1.5  # all the other descents
     probe_weight: float = 1.0
-    population_weight: float = 2.0
+    population_weight: float = 2.0  # in full once so many minima are known, since few need no population:
+    many_minima: int = 5
     line_weight: float = 3.0
     label_weight: float = 6.0  # in place of `rival_weight`, while a label has had no trial
     success: float = 3.0  # the factor for a search that has just gained a thousandth of the spread
@@ -39,10 +40,9 @@ class Tuning:
     patience: int = 4  # results without such a gain, if its best values do not agree
     long_patience: int = 12  # for one that is level with the best, or that has no value yet
     arrived: float = 0.15  # of its first radius: this close to a better minimum, it is in that basin
-    widest: float = 0.25  # first radius
-    reach: float = 2.5
-    narrowest_share: float = 0.35
-    rugged: int = 5
+    first_radius: tuple[float, float] = (0.35, 0.5)  # of the distance to the nearest better result,
+    widest: float = 0.25  # and at most this
+    known_within: float = 2.5  # first radii: its models begin with the worse results that are this near
 
     # Starts
     far_share: float = 0.15  # of the descents: from a start without a test
