@@ -62,11 +62,11 @@ class Exploration:
         if not len(table):
             return
         self.archive.add(table)
-        if not self.progress.seen and self.is_global:
-            self.descents.minima.add_clusters(table, self.tuning.kept_gain)
-            self.archive.mark(self.descents.minima.found.ids, USED)
         self.progress.add(table[table.ids.argsort()], 1)
         self.typical = np.append(self.typical, table.values[table.values < math.inf])[:TYPICAL]
+        if self.progress.seen == len(table) and self.is_global:
+            self.descents.minima.add_clusters(table, self.tuning.kept_gain * self._spread)
+            self.archive.mark(self.descents.minima.found.ids, USED)
         if not self.has_begun:
             self.progress.note_gain(self.tuning.first_gain * self._spread)
 

@@ -41,21 +41,20 @@ class Minima:
             self._keep(self.found.order)
             self._keep(np.flatnonzero(nearest_better(self.cube, self.found)[1] > SAME)[:MOST])
 
-    def add_clusters(self, results: ResultTable, share: float) -> None:
+    def add_clusters(self, results: ResultTable, tolerance: float) -> None:
         """From an earlier engine's results: the best of each place at which a search has settled.
 
-        There n + 2 results lie much closer than any better one, and agree to this share of their gap.
+        There n + 2 results lie much closer than any better one, and agree to the tolerance.
         """
         results, count = results[results.violations == 0], self.cube.n + 2
         if len(results) <= count:
             return
-        apart = np.minimum(nearest_better(self.cube, results)[1], FAR)
+        apart = np.minimum(nearest_better(self.cube, results)[1], 2 * FAR)
         rows = np.flatnonzero(apart > SAME)
         distances = self.cube.distances(results.points[rows], results.points)
         near = distances.argsort(axis=1, kind="stable")[:, :count]
-        is_close = np.take_along_axis(distances, near, axis=1)[:, -1] < apart[rows] / 10
-        scale = np.maximum(results.values[rows], np.quantile(results.values, 0.75)) - results.values.min()
-        self.add(results[rows[is_close & (np.ptp(results.values[near], axis=1) <= share * scale)]])
+        is_close = np.take_along_axis(distances, near, axis=1)[:, -1] < apart[rows] / 5
+        self.add(results[rows[is_close & (np.ptp(results.values[near], axis=1) <= tolerance)]])
 
     def bar(self, count: int) -> float:
         """The value that a minimum must beat to be among the `count` best."""
