@@ -72,7 +72,7 @@ class Posterior:
         self._amplitude = amplitude or float(np.sqrt(abs(values @ self._weights) / max(len(values) - 1, 1)))
 
     def mean(self, points: Array) -> Array:
-        return (
+        return np.asarray(
             self._level + self._kernel.between(self.coordinates.inputs(points), self._known) @ self._weights
         )
 

@@ -143,7 +143,7 @@ def regress(
 
 
 def _lengths(rows: Array) -> Array:
-    return np.sqrt((rows * rows).sum(axis=1))
+    return np.asarray(np.sqrt((rows * rows).sum(axis=1)))
 
 
 def _median(sizes: Array) -> float:
@@ -172,7 +172,7 @@ def _coordinates(
 ) -> tuple[Coordinates, float]:
     on_features = variables.on_features(metric)
     scale = _median(_lengths(offsets @ on_features.T))
-    widths = scale * _lengths(np.linalg.inv(metric))[variables.variable_of]
+    widths = scale * _lengths(np.asarray(np.linalg.inv(metric), float))[variables.variable_of]
     return Coordinates(variables, origin, on_features / scale, widths), scale
 
 

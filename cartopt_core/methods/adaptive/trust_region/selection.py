@@ -16,6 +16,7 @@ none is left. When no candidate adds anything, the best one of a single sample i
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from cartopt_core.methods.adaptive.trust_region.models import Models
@@ -57,7 +58,7 @@ def select(
 
 def _sample_limits(
     models: Models, points: Array, samples: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
+) -> tuple[Array, NDArray[np.bool_]]:
     """For each sample and point: the sum of the violations, and whether it fails."""
     violations, fails = np.zeros((samples, len(points))), np.zeros((samples, len(points)), bool)
     for constraint in models.constraints:
@@ -93,4 +94,4 @@ def select_apart(models: Models, variables: Variables, taken: Array, candidates:
     for _ in range(min(count, len(candidates))):
         picked.append(int(distances.argmax()))
         distances = np.minimum(distances, np.linalg.norm(features - features[picked[-1]], axis=1))
-    return candidates[picked]
+    return np.asarray(candidates[picked])
