@@ -67,6 +67,20 @@ def test_more_objectives(count):
     assert values.min(axis=0).max() < 0.3  # each goes from 0 to 0.72 on the front
 
 
+def test_objectives_that_reach_zero_on_the_bounds():
+    def sphere(x):
+        u, v = x[:2] * np.pi / 2
+        direction = np.array([np.cos(u) * np.cos(v), np.cos(u) * np.sin(v), np.sin(u)])
+        return dict(zip("abc", (1 + np.sum((x[2:] - 0.4) ** 2)) * direction, strict=True))
+
+    optimizer, points = search(
+        sphere, parameters=box(4), minimize=list("abc"), max_evaluations=100, batch_size=4
+    )
+    assert missing(optimizer.front[1], whole=1.331 - np.pi / 6) < 0.17
+    gaps = np.minimum(points, 1 - points)
+    assert (gaps == 0).any() and not ((gaps > 0) & (gaps < 1e-12)).any()
+
+
 @pytest.mark.parametrize(
     ("output", "require"),
     [
@@ -89,7 +103,11 @@ def test_a_small_feasible_region_is_found():
     assert len(optimizer.front[0]) > 0
 
 
-@pytest.mark.parametrize("beyond", [None, {"a": 0, "b": 0, "c": 1}], ids=["crash", "verdict"])
+@pytest.mark.parametrize(
+    "beyond",
+    [None, {"a": 0, "b": 0, "c": 1}, {"a": 1e30, "b": 1e30, "c": 0}],
+    ids=["crash", "verdict", "penalty"],
+)
 def test_it_learns_to_stay_out_of_a_region_that_only_fails(beyond):
     given = {"parameters": box(2, start=0.3), "require": "c <= 0", "max_evaluations": 80}
     optimizer, points = search(lambda x: beyond if x.sum() > 1 else bowls(x) | {"c": 0}, **TWO, **given)

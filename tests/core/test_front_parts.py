@@ -36,6 +36,22 @@ def test_a_warp_has_an_inverse(power):
     )
 
 
+@pytest.mark.parametrize(
+    ("losses", "penalized"),
+    [
+        ([[1, 2], [2, 1], [1e30, 1e30], [1e30, 1e30], [np.inf, np.inf]], [2, 3]),
+        ([[1, 2], [2, 1], [999, 1.5]], [2]),
+        ([[1, 2], [2, 1], [9, 9]], []),
+        ([[1, 2], [2, 1], [999, 0]], []),  # it is on the front
+        ([[1, 2], [1, 1], [999, 1.5]], []),  # an objective with two values
+    ],
+)
+def test_what_counts_as_a_penalty(losses, penalized):
+    losses = np.array(losses, float)
+    archive = Archive(losses, losses, losses[:, :0], np.ones(len(losses)))
+    assert np.flatnonzero(archive.penalized(archive.leaders())).tolist() == penalized
+
+
 def test_a_front_that_is_too_long_is_thinned_evenly():
     places = np.random.default_rng(0).random((3 * MOST_ROWS, 1))
     archive = Archive(places, np.hstack([places, 1 - places]), places[:, :0], np.ones(len(places)))

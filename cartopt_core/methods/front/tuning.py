@@ -27,9 +27,9 @@ class FrontTuning:
     )
     boundary_prior: BoundaryPrior = BoundaryPrior()
     floor_results: int = 3  # if so many share the least value of an output, it is taken as a floor
-    results: int = 30  # that a model is fitted to,
-    results_per_variable: int = 8
-    most_results: int = 150  # but at least 1.5 n
+    results: int = 120  # that a model is fitted to,
+    results_per_variable: int = 12
+    most_results: int = 200  # but at least 1.5 n
     spacing_power: float = 0.7  # a result counts as nearer by this power of its spacing
     learning_interval: float = 0.05  # the models learn when the results have grown by this share,
     least_interval: int = 3  # and by so many
