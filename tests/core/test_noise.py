@@ -263,7 +263,7 @@ def test_a_stream_has_an_answer_all_the_time_and_ends_with_repeats():
         for _ in range(min(len(out), rng.integers(1, 4))):
             x = out.pop(rng.integers(len(out)))
             optimizer.observe([x], [noisy()(x, rng)])
-            assert optimizer.best_value is not None
+            assert optimizer.best_value is not None and not optimizer.advice
     assert bowl(optimizer.best_x) < 0.1 and np.ptp(optimizer.best_interval) < 0.5
 
 
@@ -310,6 +310,16 @@ def test_a_new_engine_keeps_the_answer_and_goes_on_from_it():
     assert (again.id, again.runs, again.value) == (*findings.estimate[:6:5], findings.estimate.value)
     results, findings = results_of(Engine(settings, 10), noisy(), 260, results)
     assert bowl(results[findings.estimate.id].x) < 0.05
+
+
+def test_a_finished_study_that_is_declared_noisy_says_that_its_value_is_a_single_run():
+    settings = Settings.from_dict({"parameters": PLANE, "noise": True, "seed": 1, "max_evaluations": 200})
+    rng = np.random.default_rng(0)
+    results = [Result(id, x, noisy()(x, rng)) for id, x in enumerate(rng.uniform(-5, 5, (200, 2)))]
+    findings = Engine(settings, 10).review(results, lambda keys: {})
+    assert findings.estimate.interval is None and "Raise max_evaluations" in findings.advice[0]
+    findings = results_of(Engine(settings, 10), noisy(), 260, results)[1]
+    assert findings.estimate.runs >= 15 and not findings.advice
 
 
 def test_runs_count_where_the_simulator_rounded_them():

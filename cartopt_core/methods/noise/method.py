@@ -25,6 +25,10 @@ from cartopt_core.study.results import Result
 FINAL_SHARE, FEWEST_FINAL, MOST_FINAL = 0.1, 8, 1000  # of the budget, and in runs
 TARGET_RUNS = 10  # before an interval may meet the target: many candidates get the chance
 GLOBAL_DESCENT = 0.25  # the most of the budget that a descent takes from a global search
+TOO_FEW_RUNS = (
+    "The best point has too few runs for an interval, so its value may be a lucky one. "
+    "Raise max_evaluations and go on, and it will be run again."
+)
 
 
 class NoiseMethod:
@@ -110,7 +114,8 @@ class NoiseMethod:
         estimate = best.estimate(self.sign, self.runs.value_gap or step, step, residuals)
         if context.remaining and self._meets_target(best) and best.runs < self._target_runs:
             estimate = estimate._replace(standard_error=None, interval=None)
-        return Findings(estimate)
+        has_ended = context.remaining is None  # no turn is under way
+        return Findings(estimate, advice=(TOO_FEW_RUNS,) if has_ended and not estimate.interval else ())
 
     def recommended(self) -> Array | None:
         best = self.answer.recommended(self.runs.noise())
@@ -153,7 +158,8 @@ class NoiseMethod:
 
     def _final_count(self, context: Context) -> int:
         budget = self._budget(context)
-        wanted = max(round(FINAL_SHARE * budget), min(FEWEST_FINAL, budget // 4), 1)
+        share = min(FINAL_SHARE * (self.began_at + budget), budget / 3)  # earlier runs spare some search
+        wanted = max(round(share), min(FEWEST_FINAL, budget // 4), 1)
         return min(
             wanted,
             MOST_FINAL if self.race or self.runs.repeats < 2 or self.runs.has_noise else FEWEST_FOR_INTERVAL,
