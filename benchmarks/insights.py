@@ -83,7 +83,8 @@ def insights_of(planted, crashes, search, seed):
         optimizer = Optimizer(**settings | SEARCHES[search])
         while len(X := optimizer.ask()):
             optimizer.tell(run(X))
-    return learn(Settings.from_dict(settings), results)
+    crashed = sum(result.value == np.inf for result in results)
+    return learn(Settings.from_dict(settings), results) | {"crashed": crashed}
 
 
 SEARCHES = {
@@ -91,6 +92,13 @@ SEARCHES = {
     "cartopt": {"method": "cartopt"},
     "adaptive": {"method": "adaptive"},
     "global": {"scope": "global"},
+}
+COLUMNS = {
+    "named": "crash region named",
+    "silent": "no rule given",
+    "rare": "of those, with under five crashes",
+    "ordered": "order found",
+    "made up": "rule made up",
 }
 
 
@@ -102,6 +110,7 @@ def measure(search, seeds):
         found = insights_of(planted, planted.crashes, search, seed)
         counts["named"] += planted.is_named_by(found["failures"])
         counts["silent"] += not found["failures"]
+        counts["rare"] += not found["failures"] and found["crashed"] < 5
         counts["ordered"] += planted.is_ordered_by(found["importance"])
         by_chance = insights_of(planted, lambda u, rng=rng, rate=rate: rng.random() < rate, search, seed)
         counts["made up"] += bool(by_chance["failures"])
@@ -114,11 +123,10 @@ def main():
     parser.add_argument("--first-seed", type=int, default=1000, help="seeds below 1000 were tuned on")
     parser.add_argument("--search", choices=SEARCHES, nargs="+", default=list(SEARCHES))
     options = parser.parse_args()
-    print("| points from | crash region named | no rule given | order found | rule for chance crashes |")
-    print("| --- | --- | --- | --- | --- |")
+    print("| points from |", " | ".join(COLUMNS.values()), "|\n| ---" + " | ---:" * len(COLUMNS), "|")
     for search in options.search:
         counts = measure(search, range(options.first_seed, options.first_seed + options.studies))
-        cells = (f"{counts[key]} of {options.studies}" for key in ("named", "silent", "ordered", "made up"))
+        cells = (str(counts[key]) for key in COLUMNS)
         print("|", " | ".join([search, *cells]), "|", flush=True)
 
 

@@ -5,16 +5,19 @@ kept. Its total Sobol' indices follow from Jansen's (1999) estimator,
 
     T_j = mean((f(A) − f(A with column j from B))²) / 2,
 
-where A and B are drawn evenly from the explored range. The shares are T_j / ΣT.
+where A and B are drawn evenly from the explored range. The shares are T_j / ΣT. Along a descent all
+parameters move together, and one can take the credit for another. So nothing is said unless the model
+leaves over 1 + s/2 times as much unexplained without each parameter that has a notable share s.
 """
 
 from collections.abc import Callable
-from itertools import combinations
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cartopt_core.insights.regions import Mask
 from cartopt_core.insights.sample import APART, Sample
 from cartopt_core.problem.points import Array
 
@@ -22,6 +25,7 @@ FEWEST_POINTS = 12
 MOST_POINTS = 400
 LEAST_EXPLAINED = 0.4  # of the variance of the points left out. Below this nothing is said
 NEARLY_BEST = 1.2  # a simpler model is preferred if it leaves at most this many times as much unexplained
+NOTABLE = 0.05  # a share this large is checked
 MOST_TERMS = 400
 DRAWS = 1000
 FAR_OUT = 20  # interquartile ranges beyond the quartiles, at which a value such as a penalty is cut off
@@ -33,6 +37,15 @@ class Model(NamedTuple):
     explained: float
     predict: Callable[[Array], Array]
 
+    @property
+    def unexplained(self) -> float:
+        return 1 - self.explained
+
+
+# Both take the points, and which of their columns are not labels.
+Terms = Callable[[Array, Mask], Array]
+Fitter = Callable[[Array, Mask, Array], Model]
+
 
 def shares(sample: Sample, values: Array) -> Array | None:
     """For each of the sample's parameters, or None if no model predicts the values."""
@@ -43,13 +56,19 @@ def shares(sample: Sample, values: Array) -> Array | None:
     if not y.any():
         return None
     U, owners = sample.encoded(sample.unit[rows])
-    models = [_ridge(terms, U, y) for terms in _bases(sample, owners)] + [_forest(U, y)]
-    least = min(1 - model.explained for model in models)
-    model = next(model for model in models if 1 - model.explained <= NEARLY_BEST * abs(least))
-    if model.explained < LEAST_EXPLAINED:
+    real = ~sample.is_text[owners]
+    fitters: list[Fitter] = [*(partial(_ridge, terms) for terms in _bases(len(owners))), _forest]
+    models = [(fit, fit(U, real, y)) for fit in fitters]
+    least = min(model.unexplained for _, model in models)
+    fit, model = next(each for each in models if each[1].unexplained <= NEARLY_BEST * abs(least))
+    if model.explained < LEAST_EXPLAINED or not (totals := _total_indices(sample, rows, model)).any():
         return None
-    totals = _total_indices(sample, rows, model)
-    return totals / totals.sum() if totals.any() else None
+    found = np.asarray(totals / totals.sum())
+    for j in np.flatnonzero(found >= NOTABLE) if len(found) > 1 else ():
+        without = fit(U[:, owners != j], real[owners != j], y)
+        if without.unexplained <= (1 + found[j] / 2) * model.unexplained:
+            return None
+    return found
 
 
 def _standardized(values: Array) -> Array:
@@ -63,32 +82,34 @@ def _standardized(values: Array) -> Array:
     return np.asarray((y - y.mean()) / y.std())
 
 
-def _bases(sample: Sample, owners: NDArray[np.intp]) -> list[Callable[[Array], Array]]:
-    """Sums of a parabola or of a broken line in each parameter, and each of them with all products of two."""
-    real = ~sample.is_text[owners]
-
-    def parabolas(U: Array) -> Array:
-        return np.hstack([U, (U[:, real] - 0.5) ** 2])
-
-    def broken_lines(U: Array) -> Array:
-        return np.hstack([parabolas(U), *(np.abs(U[:, real] - knot) / 2 for knot in np.arange(1, 6) / 6)])
-
-    def with_products(terms: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        first, second = np.array(list(combinations(range(len(owners)), 2))).T
-        return lambda U: np.hstack([terms(U), (U[:, first] - 0.5) * (U[:, second] - 0.5)])
-
-    alone = [parabolas, broken_lines][: 1 + (7 * len(owners) <= MOST_TERMS)]
-    return [*alone, *(map(with_products, alone) if 1 < len(owners) <= (2 * MOST_TERMS) ** 0.5 else ())]
+def _bases(columns: int) -> list[Terms]:
+    """The simplest first: sums of a parabola or of a broken line in each parameter, then with products."""
+    alone: list[Terms] = [_parabolas, _broken_lines][: 1 + (7 * columns <= MOST_TERMS)]
+    has_products = 1 < columns <= (2 * MOST_TERMS) ** 0.5
+    return [*alone, *(partial(_with_products, terms) for terms in alone if has_products)]
 
 
-def _ridge(terms: Callable[[Array], Array], U: Array, y: Array) -> Model:
+def _parabolas(U: Array, real: Mask) -> Array:
+    return np.hstack([U, (U[:, real] - 0.5) ** 2])
+
+
+def _broken_lines(U: Array, real: Mask) -> Array:
+    return np.hstack([_parabolas(U, real), *(np.abs(U[:, real] - knot) / 2 for knot in np.arange(1, 6) / 6)])
+
+
+def _with_products(terms: Terms, U: Array, real: Mask) -> Array:
+    first, second = np.triu_indices(len(real), 1)
+    return np.hstack([terms(U, real), (U[:, first] - 0.5) * (U[:, second] - 0.5)])
+
+
+def _ridge(terms: Terms, U: Array, real: Mask, y: Array) -> Model:
     from sklearn.linear_model import RidgeCV
 
-    fitted = RidgeCV(alphas=np.logspace(-6, 1, 8)).fit(terms(U), y)
-    return Model(1 + fitted.best_score_, lambda U: np.asarray(fitted.predict(terms(U))))
+    fitted = RidgeCV(alphas=np.logspace(-6, 1, 8)).fit(terms(U, real), y)
+    return Model(1 + fitted.best_score_, lambda U: np.asarray(fitted.predict(terms(U, real))))
 
 
-def _forest(U: Array, y: Array) -> Model:
+def _forest(U: Array, real: Mask, y: Array) -> Model:
     from sklearn.ensemble import ExtraTreesRegressor
 
     fitted = ExtraTreesRegressor(40, bootstrap=True, oob_score=True, random_state=0).fit(U, y)

@@ -94,3 +94,10 @@ def test_bounds_are_named_only_where_the_point_lies_on_them():
     space = Settings.from_dict({"parameters": [*BEAM, {"name": "wide", "low": 0, "high": 1e12}]}).space
     assert on_bounds(space, np.array([0, 1, 79.99999999, 3, 0.5])) == ["wall", "width"]
     assert on_bounds(space, np.array([2, 1.5, 79.9, 3, 0])) == ["wide"]
+
+
+def test_a_parameter_that_only_moved_with_another_gets_no_credit():
+    X = beams(60)
+    X[:, 0], X[:, 1] = 0, np.round((X[:, 2] - 8) / 6) / 2
+    assert learned(X, lambda _, wall, width: width**2)["importance"].get("wall", 0) < 0.05
+    assert learned(X, lambda _, wall, width: width + 4 * np.sin(99 * width))["importance"] == {}

@@ -162,7 +162,7 @@ class FitMethod:
         is_affordable = (context.remaining or 0) >= NOISY_CHECK * len(self._lengths)
         if self._has_uncertainty and is_affordable and not self._run.check:
             model = self._model(context, self._archive.row_of(self._run.descent.centre))
-            if model and continuous(model).any():
+            if model and continuous(model).size:
                 self._run.begin_check(model)
         return self._run.checked(context, self._archive) if self._run.is_checking else None
 
@@ -170,7 +170,7 @@ class FitMethod:
         """The standard errors need the slopes at the point where the fallback has ended."""
         row = self._archive.row_of(int(self._best.ids[0]))
         model = self._model(context, row) if self._has_uncertainty else None
-        if model is None or self._run.is_checked(model) or not continuous(model).any():
+        if model is None or self._run.is_checked(model) or not continuous(model).size:
             return ending
         self._run = ModelRun(self._settings, self._goal, model.scales)
         self._run.begin_check(model)

@@ -105,7 +105,7 @@ class ModelRun:
         if len(self.neighbours) or self._has_new_neighbours(model):
             self._next_neighbour(model.archive)
             return None
-        if not continuous(model).any():
+        if not continuous(model).size:
             return "settled"
         if not self.is_checked(model):
             if self.checks >= MOST_CHECKS or (self.checks > 1 and self.check and not self.check.is_smooth):
@@ -169,7 +169,7 @@ class ModelRun:
 
     def begin_check(self, model: Model) -> None:
         centre = int(model.archive.ids[model.row])
-        self.check = Check.new(centre, model.scales, model.directions(continuous(model)).T)
+        self.check = Check.new(centre, model.scales, continuous(model).T)
         self.is_checking, self.checks = True, self.checks + 1
 
     def checked(self, context: Context, archive: Archive) -> Batch | None:

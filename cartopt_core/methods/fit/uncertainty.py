@@ -15,7 +15,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from cartopt_core.methods.fit.model import Model
@@ -43,9 +42,9 @@ class Linearized(NamedTuple):
     is_rough: bool
 
 
-def continuous(model: Model) -> NDArray[np.bool_]:
-    """The variables that have a slope."""
-    return np.asarray(model.context.ordered & (model.context.steps <= FINE * model.scales))
+def continuous(model: Model) -> Array:
+    """The directions that have a slope, as columns. The known equalities may leave none."""
+    return model.directions(model.context.ordered & (model.context.steps <= FINE * model.scales))
 
 
 def unknown(settings: Settings) -> Uncertainty:
@@ -56,7 +55,7 @@ def unknown(settings: Settings) -> Uncertainty:
 def uncertainty(settings: Settings, model: Model, residuals: slice, is_checked: bool) -> Uncertainty:
     """At the model's centre. Its radius must be 1."""
     assert settings.fit
-    axes = model.directions(continuous(model))
+    axes = continuous(model)
     if (linear := _linearized(settings, model, residuals, axes)) is None:
         return unknown(settings)
     at_centre, jacobian, error, misfit, is_rough = linear
