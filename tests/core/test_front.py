@@ -194,7 +194,7 @@ def test_the_results_of_a_search_for_one_objective_are_a_start():
     known = 0.2 + np.random.default_rng(0).normal(size=(80, 2)) * np.geomspace(0.05, 1e-9, 80)[:, None]
     optimizer = Optimizer(parameters=box(2), max_evaluations=40, seed=1, **TWO)
     optimizer.observe(known, [bowls(x) for x in known])
-    assert missing(finish(optimizer, bowls)[0].front[1]) < 0.05
+    assert missing(finish(optimizer, bowls)[0].front[1]) < 0.025
 
 
 def test_the_memory_is_limited_and_keeps_the_front():

@@ -15,12 +15,14 @@ from cartopt_core.methods.front.refinement import Refinement
 from cartopt_core.methods.front.selection import SAME, Pool
 from cartopt_core.methods.front.tuning import FrontTuning
 from cartopt_core.methods.protocol import Context
+from cartopt_core.methods.result_table import Indices
 from cartopt_core.methods.surrogates.variables import Variables
 from cartopt_core.problem.points import Array
 
 NEAR = 24  # candidates about the best one
 SHARES = np.array([[1], [0.5], [0.2]])  # of the way to a refined point
 MOST_PROJECTED = 8  # of the candidates that break a known requirement, since each takes long
+CLUSTER = 1e-3  # its width, in scaled losses
 MOST_OUT = 200  # points that are out, for which a group allows
 
 
@@ -48,13 +50,15 @@ def next_group(
     """Up to `count` new points, and the hyperparameters."""
     rng, variables, leaders = context.rng, known.variables, known.leaders
     centre, scale, radius, is_wide = _focus(known, plan, tuning, rng)
-    models = fit_models(known, int(leaders[centre]), plan.learned, plan.new, tuning, rng)
+    models = fit_models(known, int(leaders[centre]), plan.radius, plan.learned, plan.new, tuning, rng)
     if not models.limits and not any(models.objectives):
         return known.points[:0], models.learned
 
     places = scale.scaled(known.archive.losses[leaders])
     size = max(tuning.parents, int(tuning.parent_share * len(leaders)))
-    near = np.square(places - places[centre]).sum(axis=1).argsort(kind="stable")[:size]
+    by_distance = np.square(places - places[centre]).sum(axis=1).argsort(kind="stable")
+    ranks = _distinct(places[by_distance])
+    near, around = by_distance[ranks[:size]], by_distance[: ranks[size] if size < len(ranks) else None]
     parents, others = known.points[leaders[near]], known.points[models.rows]
     candidates = Candidates(variables, parents, places[near], others, radius, rng)
     requirements = Requirements(context, variables)
@@ -62,7 +66,7 @@ def next_group(
     floor_results = math.inf if is_wide else tuning.floor_results
     pool = Pool(known, models, scale, tuning.optimism * plan.boldness, out, floor_results)
     if len(out):
-        pool.believe(_nearest_to_parents(known, near, out))
+        pool.believe(_nearest_to(known, around, out))
 
     def add(*points: Array) -> None:
         pool.add(_meeting(context, requirements, _on_bounds(variables, np.vstack(points))))
@@ -94,7 +98,7 @@ def _focus(known: Known, plan: Plan, tuning: FrontTuning, rng: np.random.Generat
     luck, objectives = rng.random() / max(plan.boldness, 1e-9), front.shape[1]
     is_wide, is_at_end = luck < tuning.wide_chance, 0 <= luck - tuning.wide_chance < tuning.end_chance
     scale = Scale.of(front, tuning.reference)
-    if is_wide or is_at_end or len(front) <= 2 * objectives:
+    if is_wide or is_at_end or len(_distinct(scale.scaled(front))) <= tuning.short_front * objectives:
         apart = known.usable & (archive.spacings >= np.median(archive.spacings[known.usable]))
         scale = Scale.of(front, 1.0, np.quantile(archive.losses[apart], 0.75, axis=0))
     if is_at_end:
@@ -109,10 +113,15 @@ def _focus(known: Known, plan: Plan, tuning: FrontTuning, rng: np.random.Generat
     return Focus(centre, scale, radius, is_wide)
 
 
-def _nearest_to_parents(known: Known, near: Array, out: Array) -> Array:
+def _distinct(places: Array) -> Indices:
+    """The first row of each cluster, such as a search for one objective leaves where it ends."""
+    return np.sort(np.unique(np.round(places / CLUSTER), axis=0, return_index=True)[1])
+
+
+def _nearest_to(known: Known, around: Indices, out: Array) -> Array:
     """The points that are out in this part of the front. The models know too little of the others."""
     nearest = cdist(known.variables.features(out), known.features[known.leaders]).argmin(axis=1)
-    return np.asarray(out[np.isin(nearest, near)][-MOST_OUT:])
+    return np.asarray(out[np.isin(nearest, around)][-MOST_OUT:])
 
 
 def _on_bounds(variables: Variables, points: Array) -> Array:

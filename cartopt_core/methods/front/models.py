@@ -65,14 +65,21 @@ class Models:
 
 
 def fit_models(
-    known: Known, centre: int, learned: Learned, new: int, tuning: FrontTuning, rng: np.random.Generator
+    known: Known,
+    centre: int,
+    radius: float,
+    learned: Learned,
+    new: int,
+    tuning: FrontTuning,
+    rng: np.random.Generator,
 ) -> Models:
     """If `new` is not 0, the hyperparameters learn from so many new results."""
     archive, variables, n = known.archive, known.variables, known.variables.n
     most = max(min(tuning.results + tuning.results_per_variable * n, tuning.most_results), 3 * n // 2)
-    order = (known.distances(centre) / (archive.spacings + 1e-300) ** tuning.spacing_power).argsort(
-        kind="stable"
-    )
+    distances = known.distances(centre)
+    order = (distances / (archive.spacings + 1e-300) ** tuning.spacing_power).argsort(kind="stable")
+    finest = tuning.resolution * min(radius, distances[known.leaders].max() or radius)
+    order = order[(archive.spacings[order] >= finest) | (order == centre)]
     rows, at, learned = order[known.usable[order]][:most], known.points[centre], dict(learned)
     broken = (archive.constraints[rows] > 0).sum(axis=0) + most * (archive.constraints[centre] > 0)
     columns = (-broken).argsort(kind="stable")[: min(np.count_nonzero(broken), tuning.most_constraints)]

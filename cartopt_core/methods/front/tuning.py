@@ -31,6 +31,7 @@ class FrontTuning:
     results_per_variable: int = 12
     most_results: int = 200  # but at least 1.5 n
     spacing_power: float = 0.7  # a result counts as nearer by this power of its spacing
+    resolution: float = 5e-4  # of the radius, or of a shorter front: results with less spacing are left out
     learning_interval: float = 0.05  # the models learn when the results have grown by this share,
     least_interval: int = 3  # and by so many
     most_interval: int = 30
@@ -52,6 +53,7 @@ class FrontTuning:
     wide_chance: float = 0.15  # of a group that looks far from the front,
     wide_starts: int = 2  # and the random candidates that it refines
     end_chance: float = 0.25  # of a group that tries to make the front longer
+    short_front: int = 6  # times the objectives: with no more points, every group does
     reference: float = 0.1  # the reference point is this share of the front's range beyond it
     iterations: int = 12  # of SLSQP
     most_refined: int = 30  # variables that move in one refinement
