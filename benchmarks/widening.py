@@ -69,7 +69,7 @@ def evaluations(engine: Engine, f: Callable[[Array], float], stored: list[Result
     known, fresh = {key(result.x): result for result in stored}, stored
     while batch := engine.turn(fresh, lambda keys: {k: known[k] for k in keys if k in known}):
         fresh = [Result(id, p.x, f(p.x), (), p.drawn) for id, p in enumerate(batch, len(known))]
-        known |= {key(result.x): result for result in fresh}
+        known.update({key(result.x): result for result in fresh})
         yield from fresh
 
 

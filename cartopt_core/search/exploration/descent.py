@@ -136,7 +136,8 @@ class Descent:
         if not self.progress.seen and not len(context.pending):
             sizes[0] = NUDGE
         lower = np.maximum(context.start - sizes * context.radius, context.lower)
-        return context.rng.uniform(lower, np.minimum(context.start + sizes * context.radius, context.upper))
+        upper = np.minimum(context.start + sizes * context.radius, context.upper)
+        return np.asarray(context.rng.uniform(lower, upper))
 
     def _inward(self, results: ResultTable) -> ResultTable:
         points = self.space.to_search(results.points)
