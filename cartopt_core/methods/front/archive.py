@@ -79,7 +79,7 @@ class Archive:
         return rows[[np.log1p(excesses / sizes).sum(axis=1).argmin()]]
 
     def penalized(self, leaders: Indices) -> NDArray[np.bool_]:
-        """Results with a worst loss that stands far apart, such as the 1e30 that a simulator gives for a failure."""
+        """Results whose loss stands far above all others, like the 1e30 of a simulator that has failed."""
         found = np.zeros(len(self), bool)
         for column in self.losses.T:
             values = np.unique(column[self.worked])
