@@ -43,7 +43,8 @@ def answers(chosen: list[NoisyProblem], seeds: int, settings: dict[str, Any]) ->
         cells.append(f"{best:.2f} ({figure - best:+.2f})")
         print("|", " | ".join([kind, str(len(names)), f"{figure:.2f}", *cells]), "|")
     behind = {name: margins.best_of_each(peers, [name]) - np.mean(digits) for name, digits in mine.items()}
-    print("Behind the best peer:", ", ".join(f"{n} ({gap:.1f})" for n, gap in behind.items() if gap > 0.05))
+    losses = [f"{name} ({gap:.1f})" for name, gap in behind.items() if gap > 0.05]
+    print("Behind the best of each:", ", ".join(losses) or "none")
     if seeds > 1:
         print(f"The standard error of our mean is {margins.standard_error(mine):.2f}.")
     seconds = (time.process_time() - began) / (seeds * sum(problem.budget for problem in chosen))

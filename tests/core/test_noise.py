@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 from cartopt_core import Optimizer
 from cartopt_core.methods.noise.answer import Answer
@@ -171,6 +172,23 @@ def test_common_seeds_remove_the_noise_that_points_share():
         optimizer.tell([bowl(x) + noise for x, noise in zip(points, shared, strict=True)])
     assert bowl(optimizer.best_x) < 1e-3
     assert np.ptp(optimizer.best_interval) > 10  # new seeds still differ
+
+
+def test_common_seeds_let_the_window_narrow_onto_a_kink():
+    """A newsvendor with three goods. In a wide window, the polynomial's misfit would pass for noise."""
+    usual, cost, price = np.array([10, 25, 15]), np.array([1, 2, 4]), np.array([6, 3, 9])
+
+    def loss(x, seed, days=1):
+        demand = usual * np.random.default_rng(seed).lognormal(0, 0.4, (days, 3))
+        return float(np.mean((cost * x - price * np.minimum(x, demand)).sum(axis=1)))
+
+    best, errors = usual * np.exp(0.4 * ndtri(1 - cost / price)), []
+    for seed in range(3):
+        optimizer = started(parameters=box(3, 0, 200), max_evaluations=500, seed=seed)
+        while len(points := optimizer.ask()):
+            optimizer.tell(list(map(loss, points, optimizer.seeds)))
+        errors.append(loss(optimizer.best_x, 0, 9999) - loss(best, 0, 9999))
+    assert np.median(errors) < 8
 
 
 def test_without_noise_the_setting_costs_little():

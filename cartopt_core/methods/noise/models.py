@@ -27,6 +27,11 @@ class Model(NamedTuple):
     noise: float  # the standard deviation of runs of the centre
     shift: float = 0.0  # a constraint holds where its model plus this is at most 0
 
+    @property
+    def unshared_noise(self) -> float:
+        """What common seeds leave of it."""
+        return min(self.noise, self.fit.least_error)
+
 
 def unusable(scores: Array) -> NDArray[np.bool_]:
     """Runs that failed, or broke a constraint that gives no slope: it is undefined, or never below 0."""

@@ -4,6 +4,9 @@ The window is shaped so that the value grows by the same `rise` in each directio
 slope more clearly above the noise, but a polynomial fits less well. So the rise grows while the residuals are
 no larger than the noise, and falls when they are larger, or when cubic terms show that the function is
 lopsided. It never falls far below the noise. With constraints, all this is about the Lagrangian.
+
+The noise that counts here is what common seeds leave. Repeats cannot tell that from a poor fit, but it falls
+as points come nearer each other. So where seeds are effective, the rise is kept small.
 """
 
 import numpy as np
@@ -18,6 +21,9 @@ from cartopt_core.problem.points import Array
 
 DAMPING = 0.5  # standard errors of the fit
 LEAST_RISE = 1.0  # standard deviations of the noise
+FLAT_RISE = 4.0  # likewise: the most, if some direction cannot rise as far
+SHARED_RISE = 2.0  # likewise: the most, if seeds are effective
+EFFECTIVE = 0.4  # seeds are, if their effect is this share of the other noise
 MISFIT = 1.3  # the size of the residuals to aim for, likewise
 LOPSIDED = 4.0  # the χ² of each cubic term to aim for
 FASTEST_FALL, FASTEST_GROWTH = 0.5, 1.5  # of the rise, at a pace of 1
@@ -66,9 +72,10 @@ def _reshaped(problem: Problem, minimum: Minimum, error: float, pace: float) -> 
     if not rises.any() and not error:  # all the runs are equal
         return np.asarray(window.axes * MOST_STRETCH**pace)
     prices = minimum.prices[: len(problem.models.each)]
-    noise = float(np.linalg.norm(prices * [model.noise for model in problem.models.each]))
+    noise = float(np.linalg.norm(prices * [model.unshared_noise for model in problem.models.each]))
     rise = (window.rise or float(rises.mean() + error)) * _change(problem, minimum, error, noise) ** pace
     rise = min(max(rise, rises.min() / 4), 3 * (rises.max() + error) + minimum.gain)
+    rise = min(rise, max(3 * (rises.min() + error), FLAT_RISE * noise) + minimum.gain)
     window.rise = rise = max(rise, LEAST_RISE * noise, 1e-300)
     ratios = rise / np.clip(rise, rises, rises + error).clip(1e-300)
     factors = (ratios**STRETCH).clip(1 / MOST_STRETCH, MOST_STRETCH) ** pace
@@ -87,6 +94,8 @@ def _change(problem: Problem, minimum: Minimum, error: float, noise: float) -> f
         if variance := value.covariance.diagonal()[of_group := models.sample.groups == group].sum():
             lopsided = max(lopsided, (value.coefficients[of_group] ** 2).sum() / variance)
     excess = max((residual / (MISFIT * noise or 1e-300)), np.sqrt(lopsided / LOPSIDED), 1e-3)
+    if value.seed_error > EFFECTIVE * value.least_error:
+        excess = max(excess, problem.window.rise / (SHARED_RISE * noise or 1e-300))
     return float(np.clip(1 / excess, FASTEST_FALL, FASTEST_GROWTH))
 
 

@@ -71,7 +71,7 @@ def regress(sample: Sample, y: Array, is_robust: bool) -> Regression:
     is_tied = ties.are_tied(y[is_near & (sample.counts == 1)])
     is_robust = is_robust and not is_tied
     y = ((y - middle) / size).clip(-1e50, 1e50)
-    blocks = _blocks(sample.seeds)
+    blocks = _blocks(sample)
     errors = 0.5 * np.hypot(1, y) if is_robust else np.full(len(y), np.abs(y).mean())
     priors, huber, seed_variance = np.ones(groups.max() + 1), np.ones(len(y)), float(blocks is not None)
     for _ in range(PASSES):
@@ -118,13 +118,17 @@ def trimmed_deviation(deviations: Array, weights: Array) -> float:
     return float(trimmed or np.sqrt(np.diff(shares, prepend=0) @ sizes**2))
 
 
-def _blocks(seeds: Indices) -> sparse.csr_array | None:
-    """A row for each seed, with a 1 for each of its runs. None if too few seeds are shared to learn from."""
-    rows = np.arange(len(seeds))
-    _, blocks, sizes = np.unique(
-        np.where(seeds == NO_SEED, -1 - rows, seeds), return_inverse=True, return_counts=True
-    )
-    return sparse.csr_array((np.ones(len(seeds)), (blocks, rows))) if (sizes > 2).sum() > 1 else None
+def _blocks(sample: Sample) -> sparse.csr_array | None:
+    """A row for each seed, with a 1 for each of its runs. None if too few seeds are shared to learn from.
+
+    Merged runs are in no block, because their b has been taken out.
+    """
+    rows = np.flatnonzero(sample.counts == 1)
+    seeds = np.where(sample.seeds[rows] == NO_SEED, -1 - rows, sample.seeds[rows])
+    _, blocks, sizes = np.unique(seeds, return_inverse=True, return_counts=True)
+    if (sizes > 2).sum() < 2:
+        return None
+    return sparse.csr_array((np.ones(len(rows)), (blocks, rows)), shape=(len(sizes), len(sample.seeds)))
 
 
 def _partly_centred(
