@@ -8,7 +8,7 @@ from cartopt_core.problem.settings import Settings
 
 def method_for(settings: Settings) -> Method:
     method = _on_values(settings)
-    if models_elements(settings):
+    if models_elements(settings) and len(settings.search_space.free):
         from cartopt_core.methods.fit import FitMethod  # imports much of SciPy
 
         return FitMethod(settings, method)

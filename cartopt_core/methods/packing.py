@@ -13,15 +13,19 @@ T = TypeVar("T")
 
 
 def pack(array: NDArray[Any]) -> Plain:
-    """An array of floats, integers or booleans, as little-endian bytes in base64."""
+    """An array of floats, integers or booleans, as little-endian bytes in base64.
+
+    Its order in memory is noted, because the rounding of a product of matrices depends on that.
+    """
     dtype = array.dtype.newbyteorder("<")
     data = base64.b64encode(array.astype(dtype, copy=False).tobytes()).decode()
-    return {"type": dtype.str, "shape": list(array.shape), "data": data}
+    packed = {"type": dtype.str, "shape": list(array.shape), "data": data}
+    return packed | {"order": "F"} if np.isfortran(array) else packed
 
 
 def unpack(packed: Plain) -> NDArray[Any]:
     data = np.frombuffer(base64.b64decode(packed["data"]), dtype=packed["type"])
-    return data.reshape(packed["shape"]).copy()
+    return data.reshape(packed["shape"]).copy(packed.get("order", "C"))
 
 
 class Layout(Generic[T]):

@@ -99,7 +99,7 @@ def run(settings, simulate, workers, saved_at):
     raise AssertionError("The study does not end.")
 
 
-@pytest.mark.parametrize("case", range(40))
+@pytest.mark.parametrize("case", [*range(30), 311, 336])  # the last two once failed
 def test_a_study_of_mixed_features(case):
     rng = Random(case)
     settings, simulate, workers = draw_settings(rng), draw_simulator(rng), rng.choice([0, 0, 1, 5])

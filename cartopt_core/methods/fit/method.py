@@ -218,7 +218,7 @@ class FitMethod:
         found = self._fallback.findings(context) if is_learner(self._fallback) else Findings()
         if not self._has_uncertainty or not len(self._archive):
             return found
-        if (model := self._model(context, self._answer_row())) is None or not len(self._lengths):
+        if (model := self._model(context, self._answer_row())) is None:
             return found._replace(uncertainty=unknown(self._settings))
         residuals, is_checked = self._goal.of_objective, self._run.is_checked(model)
         is_minimum = is_checked and not self._settings.noise

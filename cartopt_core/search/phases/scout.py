@@ -34,7 +34,7 @@ class Scout:
         lower, upper = np.maximum(start - radii, context.lower), np.minimum(start + radii, context.upper)
         anywhere = rng.uniform(lower, upper, (count, n))
         close = start + (anywhere - start) * CLOSEST ** rng.random((count, 1))
-        is_changed = (rng.random((count, n)) < 1 / n) | (np.arange(n) == rng.integers(n, size=(count, 1)))
+        is_changed = (n * rng.random((count, n)) < 1) | (np.arange(n) == rng.integers(0, n or 1, (count, 1)))
         central = np.mean([context.sample_start_box(count) for _ in range(4)], axis=0)
         kinds = rng.integers(6, size=(count, 1))
         points = np.select(
