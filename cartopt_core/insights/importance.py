@@ -84,7 +84,7 @@ def _standardized(values: Array) -> Array:
 
 def _bases(columns: int) -> list[Terms]:
     """The simplest first: sums of a parabola or of a broken line in each parameter, then with products."""
-    alone: list[Terms] = [_parabolas, _broken_lines][: 1 + (7 * columns <= MOST_TERMS)]
+    alone: list[Terms] = [_parabolas, _broken_lines] if 7 * columns <= MOST_TERMS else [_parabolas]
     has_products = 1 < columns <= (2 * MOST_TERMS) ** 0.5
     return [*alone, *(partial(_with_products, terms) for terms in alone if has_products)]
 

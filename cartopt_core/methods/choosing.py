@@ -33,7 +33,10 @@ def models_elements(settings: Settings) -> bool:
     def named(name: str) -> set[str | float]:
         return {"output"} if name in settings.goal.needed_outputs else set()
 
-    return "shape" in interpret(settings.goal.objectives[0].formula, lambda number: {number}, named, apply)
+    def number(value: float) -> set[str | float]:
+        return {value}
+
+    return "shape" in interpret(settings.goal.objectives[0].formula, number, named, apply)
 
 
 def _on_values(settings: Settings) -> Method:
