@@ -132,3 +132,9 @@ def test_a_huge_constraint_value_is_learned_as_a_crash():
         return x.sum(), [1 / (x[0] * x[1]) - 4 if np.ptp(x) < 0.2 else 1e20]
 
     reaches(f, 1 + 1e-5, 100, parameters=box(2, 0.05, 2, start=1.5), constraints=1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_kink_that_the_trust_region_hits_exactly_has_converged(seed):
+    optimizer, _ = search(lambda x: abs(x[0] - 0.3), x0=[1], method="adaptive", restarts=0, seed=seed)
+    assert optimizer.stop_reason == "converged"

@@ -93,6 +93,12 @@ def test_a_slanted_edge_is_learned_and_scattered_failures_make_none(rng):
     assert (chances(rng.random(80) < 0.15) > 0.5).mean() < 0.15
 
 
+def test_a_failure_far_from_every_working_point_gives_no_boundary(rng):
+    variables = variables_of(box(3, -2, 2))
+    points = np.vstack([1e-9 * uniform(variables, 5, rng), np.ones(3)])
+    assert not classify(variables, points, np.arange(6) == 5, points[0], np.eye(3), BoundaryPrior(), most=80)
+
+
 def test_thresholds_are_found_only_where_a_few_explain_every_failure(rng):
     variables = variables_of(MIXED)
     points, fresh = uniform(variables, 100, rng), uniform(variables, 300, rng)

@@ -85,6 +85,8 @@ def classify(
         variables, features[passing].mean(axis=0), whitening, np.full(len(metric), np.inf)
     )
     near = near[coordinates.inputs(points[near]).z_squared < FARTHEST**2]
+    if not failed[near].any():
+        return None
 
     known, signs = coordinates.inputs(points[near]), np.where(failed[near], 1.0, -1.0)
     sizes = np.sqrt(prior.kernel.variances(known))

@@ -54,7 +54,7 @@ class Progress:
             return "flat" if self.idle > patience / 3 else None
         if gap <= context.tolerance:
             return "converged"
-        collapsed = (frame.deviations() < context.min_radius / 1000).all()
+        collapsed = self.seen >= WINDOW and (frame.deviations() < context.min_radius / 1000).all()
         return "stalled" if collapsed or self.idle > patience else None
 
 
