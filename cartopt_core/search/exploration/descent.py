@@ -16,6 +16,7 @@ from cartopt_core.problem.search_space import SearchSpace
 from cartopt_core.problem.settings import Settings
 from cartopt_core.search.exploration.archive import at_positions
 from cartopt_core.search.exploration.progress import Progress
+from cartopt_core.search.exploration.tuning import Tuning
 from cartopt_core.study.findings import Findings, Uncertainty
 from cartopt_core.study.results import Result
 
@@ -61,6 +62,10 @@ class Descent:
     def x(self) -> Array:
         """Its best result, or its start."""
         return self.progress.x if len(self.progress.top) else self.space.x0
+
+    def slowness(self, tuning: Tuning) -> float:
+        """How many times the usual number of results it has had, and at least 1."""
+        return max(1, self.progress.seen / (tuning.usual_results * self.size))
 
     def learn(self, results: Sequence[Result], table: ResultTable, slots: Indices) -> None:
         """`table` holds the same results. `slots` are their rows in the last batch, or -1."""

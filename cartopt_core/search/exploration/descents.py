@@ -84,6 +84,8 @@ class Descents:
         share = tuning.kept_gain if rank[1] < self.minima.bar(tuning.kept) else tuning.other_gain
         if (descent.x[choices] != standing.x[choices]).any():
             share = tuning.label_gain
+        else:
+            share = min(tuning.other_gain, share * descent.slowness(tuning) ** 3)
         return max(standing.least_gain, 0 if rank[0] else share * standing.gap(rank))
 
     def _has_settled(self, descent: Descent, standing: Standing, tolerance: float, leads: bool) -> bool:

@@ -232,7 +232,9 @@ class Exploration:
         tuning, claims, plenty, width = self.tuning, dict[str, Claim](), context.count, self._width(context)
         is_winning = self.progress.idle < tuning.success_results * self.size + plenty + len(context.pending)
         if (leader := self.descents.leader(standing)) and not leader.is_over:
-            factor = tuning.success if standing.is_polishing else 1
+            factor = (
+                tuning.success if standing.is_polishing else 1 / min(leader.slowness(tuning), tuning.slowest)
+            )
             is_urgent = standing.is_polishing or (is_winning and self.winner == "leader")
             claims["leader"] = Claim(
                 factor * tuning.leader_weight, self._room(leader, width * (1 + is_urgent))
@@ -249,8 +251,7 @@ class Exploration:
                 claims["lines"] = Claim(tuning.line_weight, max(self.size, 3 * self.cube.n))
             is_wanted = not (has_trials or standing.is_polishing) or self.populations.leads(standing)
             if is_wanted and self.populations.can_go_on(left):
-                share = min(1, (1 + len(self.descents.minima.found)) / (1 + tuning.many_minima)) ** 2
-                claims["population"] = Claim(share * tuning.population_weight, plenty)
+                claims["population"] = Claim(tuning.population_weight, plenty)
         if is_winning and self.winner in claims:
             claims[self.winner] = claims[self.winner]._replace(
                 weight=tuning.success * claims[self.winner].weight

@@ -30,9 +30,8 @@ class Populations:
 
     def can_go_on(self, remaining: int) -> bool:
         n, tuning = self.archive.cube.n, self.tuning
-        return bool(self.current) or (
-            n > 1 and remaining >= tuning.least_generations * tuning.generation * (n + 2)
-        )
+        least = tuning.least_generations[bool(self.opened)] * tuning.generation * (n + 2)
+        return bool(self.current) or (n > 1 and remaining >= least)
 
     def leads(self, standing: Standing) -> bool:
         return self.current is not None and standing.gap(self.current.progress.rank) <= 0

@@ -18,8 +18,7 @@ class Tuning:
     leader_weight: float = 1.5  # the descent that has the best result
     rival_weight: float = 1.5  # all the other descents
     probe_weight: float = 1.0
-    population_weight: float = 2.0  # in full once so many minima are known, since few need no population:
-    many_minima: int = 5
+    population_weight: float = 2.0
     line_weight: float = 3.0
     label_weight: float = 6.0  # in place of `rival_weight`, while a label has had no trial
     success: float = 3.0  # the factor for a search that has just gained a thousandth of the spread
@@ -37,6 +36,8 @@ class Tuning:
     kept_gain: float = 0.01  # goes on while it gains this share of its gap,
     other_gain: float = 0.15  # and any other, this share
     label_gain: float = 0.1
+    usual_results: int = 15  # of a descent. After k times as many it must gain k times as much,
+    slowest: float = 4.0  # or if it leads, its weight is divided by k, up to this
     patience: int = 4  # results without such a gain, if its best values do not agree
     long_patience: int = 12  # for one that is level with the best, or that has no value yet
     arrived: float = 0.15  # of its first radius: this close to a better minimum, it is in that basin
@@ -52,7 +53,7 @@ class Tuning:
 
     # Populations
     generation: int = 4
-    least_generations: int = 15  # that the rest of the budget must allow
+    least_generations: tuple[int, int] = (40, 15)  # that the budget must allow: for the first, and later
     first_width: float = 0.25
     narrowest: float = 0.05  # of that width
     elsewhere: float = 0.35  # the share of later populations that begin in a new place
