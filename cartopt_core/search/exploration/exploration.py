@@ -251,7 +251,9 @@ class Exploration:
                 claims["lines"] = Claim(tuning.line_weight, max(self.size, 3 * self.cube.n))
             is_wanted = not (has_trials or standing.is_polishing) or self.populations.leads(standing)
             if is_wanted and self.populations.can_go_on(left):
-                claims["population"] = Claim(tuning.population_weight, plenty)
+                spent = self.progress.seen / (self.progress.seen + left)
+                weight = tuning.population_weight * min(1, spent / tuning.population_rise) ** 2
+                claims["population"] = Claim(max(weight, tuning.population_weight / 10), plenty)
         if is_winning and self.winner in claims:
             claims[self.winner] = claims[self.winner]._replace(
                 weight=tuning.success * claims[self.winner].weight

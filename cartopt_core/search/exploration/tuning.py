@@ -18,7 +18,8 @@ class Tuning:
     leader_weight: float = 1.5  # the descent that has the best result
     rival_weight: float = 1.5  # all the other descents
     probe_weight: float = 1.0
-    population_weight: float = 2.0
+    population_weight: float = 3.0  # it rises to this while the following share of the budget is spent,
+    population_rise: float = 0.35  # because descents gain sooner
     line_weight: float = 3.0
     label_weight: float = 6.0  # in place of `rival_weight`, while a label has had no trial
     success: float = 3.0  # the factor for a search that has just gained a thousandth of the spread
@@ -36,7 +37,7 @@ class Tuning:
     kept_gain: float = 0.01  # goes on while it gains this share of its gap,
     other_gain: float = 0.15  # and any other, this share
     label_gain: float = 0.1
-    usual_results: int = 15  # of a descent. After k times as many it must gain k times as much,
+    usual_results: int = 15  # of a descent. After k times as many it must gain k³ times as much,
     slowest: float = 4.0  # or if it leads, its weight is divided by k, up to this
     patience: int = 4  # results without such a gain, if its best values do not agree
     long_patience: int = 12  # for one that is level with the best, or that has no value yet
@@ -52,8 +53,8 @@ class Tuning:
     near_share: float = 0.3  # of the probes: moves from the best minimum
 
     # Populations
-    generation: int = 4
-    least_generations: tuple[int, int] = (40, 15)  # that the budget must allow: for the first, and later
+    generation: int = 3
+    least_generations: tuple[int, int] = (50, 20)  # that the budget must allow: for the first, and later
     first_width: float = 0.25
     narrowest: float = 0.05  # of that width
     elsewhere: float = 0.35  # the share of later populations that begin in a new place
