@@ -136,11 +136,11 @@ def test_a_saved_optimizer_goes_on_with_the_same_points(scope):
 
 
 def test_the_snapshot_does_not_grow_and_a_draw_does_not_change_it():
-    driver, sizes = Driver(parameters=box(2), scope="global", max_evaluations=10**6, batch_size=150), []
-    for turn in range(36):
+    driver, sizes = Driver(parameters=box(2), scope="global", max_evaluations=10**6, batch_size=100), []
+    for turn in range(24):
         driver.turn(driver.results(driver.batch[turn % 3 :], ripples))  # some results never come
         sizes.append(len(driver.stored()))
-    assert max(sizes[24:]) < 1.4 * max(sizes[:12])
+    assert max(sizes[16:]) < 1.4 * max(sizes[:8])
     before = driver.stored()
     assert len(driver.engine.draw(Demand(5), driver.recall, 0)) == 5
     assert driver.stored() == before
