@@ -227,3 +227,11 @@ def test_snapshots_do_not_grow_with_age():
         optimizer.observe(known, [{"y": np.sin(x[0] * offsets) + x[1]} for x in known])
         sizes.append(len(json.dumps(optimizer.to_state()["engine"])))
     assert max(sizes[10:]) < 1.3 * max(sizes[:5])
+
+
+def test_a_hundred_parameters_are_fitted_in_a_few_runs_each():
+    parameters = [{"name": f"p{j}", "low": -2, "high": 3} for j in range(100)]
+    optimizer = Optimizer(parameters=parameters, fit={"data": {"r": 0}}, max_evaluations=600, seed=1)
+    while len(X := optimizer.ask()) and (optimizer.best_value or 1) > 1e-3:
+        optimizer.tell([{"r": residuals} for residuals in X - 1 + 0.1 * X**2])
+    assert optimizer.best_value <= 1e-3

@@ -60,12 +60,16 @@ class Archive:
         return max(wanted, 2 * variables + 6)
 
     def trimmed(self, distances: Array, needed: Collection[int], capacity: int) -> Self:
-        """The best result, those with the needed ids, the latest few and then the nearest."""
+        """The best result, those with the needed ids, the latest and then the nearest.
+
+        The latest are enough for a slope. With fewer, a cluster nearby could displace all geometry points.
+        """
+        latest = max(capacity // 4, self.positions.shape[1] + 1)
         is_needed = np.isin(self.ids, list(needed))
         is_needed[self.best] = True
         distances = np.where(is_needed, -2, distances)
-        distances[-(capacity // 4) :] = np.minimum(distances[-(capacity // 4) :], -1)
-        count = max(capacity, int(is_needed.sum()) + capacity // 4)
+        distances[-latest:] = np.minimum(distances[-latest:], -1)
+        count = max(capacity, int(is_needed.sum()) + latest)
         return self[np.sort(distances.argsort(kind="stable")[:count])]
 
 
