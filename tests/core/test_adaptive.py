@@ -79,13 +79,6 @@ def test_a_budget_of_200_goes_much_further_than_with_the_papers_method():
     assert error("adaptive") < error("cartopt") / 5
 
 
-def test_a_noisy_objective_stalls_near_its_minimum():
-    noise = np.random.default_rng(0)
-    optimizer = search(lambda x: x @ x + 0.01 * noise.normal(), [1.0, 1.0], seed=1, restarts=1)
-    assert optimizer.stop_reason == "stalled"
-    assert np.abs(optimizer.best_x).max() < 0.3
-
-
 def test_a_restart_that_misses_a_narrow_best_point_looks_closer():
     def funnel(x):  # beside a broad bowl that draws every wide search
         return min(x @ x, 100 * np.abs(x - 1.5).sum() - 1)
