@@ -4,6 +4,7 @@ A page's `sh` and `python` blocks run in order, in a folder that holds the examp
 `<!-- file: NAME -->` before a block saves it under that name, and `<!-- not run: reason -->` skips it.
 """
 
+import doctest
 import os
 import re
 import shutil
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+from cartopt_core import Optimizer, minimize
 from tests.processes import CARTOPT, clean_environment
 
 ROOT = Path(__file__).parent.parent
@@ -86,3 +88,9 @@ def test_a_pages_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+@pytest.mark.parametrize("public", [Optimizer, minimize])
+def test_the_example_in_a_docstring_runs(public):
+    failed, tried = doctest.testmod(sys.modules[public.__module__])
+    assert tried and not failed

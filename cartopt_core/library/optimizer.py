@@ -30,7 +30,26 @@ Results = ArrayLike | Sequence[Any] | Mapping[str, Any]
 class Optimizer:
     """A search that you drive: `ask` for points, evaluate them in any way, and `tell` their values.
 
-    Give a start point `x0`, or `parameters`. The keywords are a study's search settings.
+    >>> parameters = [{"name": "a", "low": 0, "high": 5}]
+    >>> optimizer = Optimizer(parameters=parameters, method="adaptive", target=1e-6, seed=1)
+    >>> while len(points := optimizer.ask()):
+    ...     optimizer.tell([abs(a - 2) for (a,) in points])
+    >>> round(optimizer.params(optimizer.best_x)["a"], 3)
+    2.0
+
+    Give a start point `x0`, or `parameters`. The keywords are a study's search settings. The main ones:
+
+    parameters          dicts with a `name`, and `low`, `high`, `start`, `log`, `integer`, `step` or `choices`
+    method              "adaptive" needs the fewest evaluations; "cartopt" is the published method
+    max_evaluations     the budget
+    target              stop at a value this good
+    batch_size          the points in one `ask`: as many as you evaluate at once
+    minimize, maximize  a formula over named outputs, such as "mass", or a list of them for a trade-off
+    require             comparisons, such as ["stress <= 250", "2 * wall < width"]
+    fit                 measurements to match, such as {"data": {"curve": [0.1, 0.4, 0.9]}}
+    noise               True if runs of one point differ
+    scope               "global" to search other basins too
+    seed                to repeat a search
     """
 
     def __init__(self, x0: ArrayLike | None = None, **settings: Any) -> None:
@@ -187,6 +206,7 @@ class Optimizer:
 
     @property
     def iteration(self) -> int:
+        """The number of the latest batch."""
         return self._engine.iteration
 
     @property
@@ -196,6 +216,7 @@ class Optimizer:
 
     @property
     def seed(self) -> int:
+        """The seed that repeats this search: the one given, or else the one drawn."""
         return self._study.settings.seed
 
     def to_state(self) -> Plain:

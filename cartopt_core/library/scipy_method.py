@@ -43,8 +43,12 @@ def minimize(
 
     `fun` returns a number, or a dict of named outputs. With `noise`, it may take the keyword `seed`.
     `bounds`, `constraints` and `callback` are as in SciPy. `constraints` may instead be a count, and `fun`
-    then returns `(value, constraint values)`. The other keywords are a study's search settings, or the
+    then returns `(value, constraint values)`. The other keywords are the settings of `Optimizer`, or the
     options of SciPy's derivative-free methods.
+
+    >>> result = minimize(lambda x: abs(x[0] - 2) + x[1] ** 2, [0, 1], method="adaptive", target=1e-8, seed=1)
+    >>> result.stop_reason, round(float(result.x[0]), 3)
+    ('target', 2.0)
     """
     args = args if isinstance(args, tuple) else (args,)
     call = translate(x0, bounds, settings)
