@@ -56,13 +56,13 @@ IMPORTED_AT_ONCE = 10_000
 TRANSFERS = """() => performance.getEntries().filter((entry) => "transferSize" in entry)
     .map((entry) => [entry.name.includes("/static/"), entry.transferSize, entry.decodedBodySize])"""
 
-# The minimum moves and sinks, so that the study does not end while it is being timed.
+# The minimum moves and sinks below all stored values, so that the study does not end while it is timed.
 OBJECTIVE = """
 import math, time
 
 def value(**parameters):
     now = time.time()
-    return sum(abs(x - math.sin(now / 5)) for x in parameters.values()) - (now - {start})
+    return sum(abs(x - math.sin(now / 5)) for x in parameters.values()) - 100 - (now - {start})
 """
 
 

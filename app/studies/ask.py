@@ -48,12 +48,12 @@ def ask(database: Database, name: str, request: Ask, look_first: bool = False) -
     wanted = request.count or 1
     if look_first:
         with database.read() as connection:
-            seen = load(connection, name)
+            seen = load(connection, name, best="for the rules")
             is_dry = not (seen.open or seen.turn_is_due or seen.shortfall(wanted))
             if is_dry and not leases.overdue(connection, seen) and not _repeated(connection, seen, request):
                 return Handout(seen, [])
 
-    with locked(database, name) as (connection, seen):
+    with locked(database, name, best="for the rules") as (connection, seen):
         leases.expire(database, connection, seen)
         if not seen.turn_is_due and not seen.shortfall(wanted):
             return _hand_out(connection, seen, request)
@@ -61,11 +61,11 @@ def ask(database: Database, name: str, request: Ask, look_first: bool = False) -
     turn_if_due(database, seen)
     with _drawing_lock(seen):
         while True:
-            with locked(database, name) as (connection, seen):
+            with locked(database, name, best="for the rules") as (connection, seen):
                 if not (shortfall := seen.shortfall(wanted)):
                     return _hand_out(connection, seen, request)
             drawn = draw_more(database, seen, shortfall)
-            with locked(database, name) as (connection, study):
+            with locked(database, name, best="for the rules") as (connection, study):
                 if (study.id, study.version) != (seen.id, seen.version):
                     continue  # those were drawn for the study as it was
                 before = study.open

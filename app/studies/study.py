@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import Connection, Row, bindparam, select, update
 
@@ -86,25 +86,34 @@ class StoredStudy(StudyState):
         self.finished_at = None
 
 
-def load(connection: Connection, name: str, *, lock: bool = False) -> StoredStudy:
+# How the best result is got. A caller that neither shows it nor stores a value needs it only "for the rules".
+# The same study, as this request saw it before, saves the query if the best has not changed since.
+Best = Literal["read", "for the rules"] | StoredStudy
+
+
+def load(connection: Connection, name: str, *, lock: bool = False, best: Best = "read") -> StoredStudy:
     row = None
     if re.fullmatch(NAME, name):
         row = (_LOCK if lock else _READ).first(connection, {"name": name})
     if row is None:
         raise NotFound(f"name: there is no study {name[:100]!r}. Check the spelling, or create it first.")
-    return from_row(connection, row)
+    return from_row(connection, row, best)
 
 
-def from_row(connection: Connection, row: Row[Any]) -> StoredStudy:
+def from_row(connection: Connection, row: Row[Any], best: Best = "read") -> StoredStudy:
     columns = row._asdict()
     columns["settings"] = settings = _settings(columns["settings"], *(columns.pop(limit) for limit in LIMITS))
     earlier = columns.pop("earlier")
     coordinates = Coordinates(len(settings.variables), tuple(unpack(earlier).tolist()) if earlier else ())
     best_id = columns.pop("best_id")
-    best = _BEST.first(connection, {"id": best_id, "scoring": row.scoring}) if best_id else None
     columns["findings"] = Findings.from_text(columns["findings"])
-    study = StoredStudy(**columns, coordinates=coordinates, best_outputs=best.brief if best else None)
-    study.best = study.as_reported(study.result_of(best)) if best else None
+    study = StoredStudy(**columns, coordinates=coordinates, best_outputs=None)
+    if not best_id or (best == "for the rules" and not study.rules_need_best):
+        return study
+    if isinstance(best, StoredStudy) and best.best and (best.best_id, best.scoring) == (best_id, row.scoring):
+        study.best, study.best_outputs = study.as_reported(best.best), best.best_outputs
+    elif found := _BEST.first(connection, {"id": best_id, "scoring": row.scoring}):
+        study.best, study.best_outputs = study.as_reported(study.result_of(found)), found.brief
     return study
 
 
@@ -128,16 +137,16 @@ def settings_columns(settings: Settings) -> dict[str, Any]:
 
 
 @contextmanager
-def locked(database: Database, name: str) -> Iterator[tuple[Connection, StoredStudy]]:
+def locked(database: Database, name: str, *, best: Best = "read") -> Iterator[tuple[Connection, StoredStudy]]:
     """A transaction in which nobody else changes the study. Changes to the object are saved with it."""
-    with database.write() as connection, saving(connection, name) as study:
+    with database.write() as connection, saving(connection, name, best=best) as study:
         yield connection, study
 
 
 @contextmanager
-def saving(connection: Connection, name: str) -> Iterator[StoredStudy]:
+def saving(connection: Connection, name: str, *, best: Best = "read") -> Iterator[StoredStudy]:
     """`locked`, inside a transaction that has begun."""
-    study = load(connection, name, lock=True)
+    study = load(connection, name, lock=True, best=best)
     before = dict(vars(study))
     yield study
     study.finish_if_done()

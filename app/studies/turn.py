@@ -107,7 +107,7 @@ def start_afresh(connection: Connection, study: StoredStudy) -> None:
 def _turn(database: Database, seen: StoredStudy) -> StoredStudy:
     with database.read() as connection:
         stored = _SNAPSHOT.first(connection, {"study": seen.id})
-        if _is_overtaken(seen, study := load(connection, seen.name)) or not study.turn_is_due:
+        if _is_overtaken(seen, study := load(connection, seen.name, best=seen)) or not study.turn_is_due:
             return study  # and the snapshot need not belong to it
         seen = study
         results = seen.for_engine(
@@ -124,7 +124,7 @@ def _turn(database: Database, seen: StoredStudy) -> StoredStudy:
     batch = engine.turn(results, recall, demand)
     snapshot, record, findings = _json(engine.snapshot()), engine.record(), engine.findings()
 
-    with locked(database, seen.name) as (connection, study):
+    with locked(database, seen.name, best=seen) as (connection, study):
         if _is_overtaken(seen, study) or not study.running:
             return study
         _save_snapshot(connection, study, snapshot)

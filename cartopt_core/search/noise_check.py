@@ -77,10 +77,13 @@ class NoiseCheck:
 
     def _check_group(self, settings: Settings) -> None:
         points, scores, space = self.points, self.scores, settings.search_space
-        distances = np.abs(points[:, None] - points).max(axis=2) + np.diag(np.full(GROUP, np.inf))
-        gaps = np.median(np.abs(scores - scores[distances.argmin(axis=1)]), axis=0)
+        columns = np.ascontiguousarray(points.T)
+        distances = np.abs(columns[:, :, None] - columns[:, None]).max(axis=0) + np.diag(
+            np.full(GROUP, np.inf)
+        )
+        gaps = _median(np.abs(scores - scores[distances.argmin(axis=1)]))
         self.first_gaps = self.first_gaps if len(self.first_gaps) else gaps
-        is_rough = gaps > ROUGH * np.median(np.abs(scores[:, None] - scores), axis=(0, 1))
+        is_rough = gaps > ROUGH * _median(np.abs(scores[:, None] - scores).reshape(GROUP**2, -1))
         is_rough &= gaps > ROUNDING * np.maximum(self.first_gaps, ROUNDING * np.abs(scores).min(axis=0))
         if is_rough.any() and (is_rough := is_rough & (_unexplained(points, scores) > UNEXPLAINED)).any():
             best = scores[:, 0].argmin()
@@ -95,6 +98,13 @@ class NoiseCheck:
         self.is_noisy = bool((gaps > self.limits).any())
         self.tries = MOST_TRIES if gaps[self.limits < np.inf].any() else self.tries + 1
         self.pair = self.pair[:0]
+
+
+def _median(rows: Array) -> Array:
+    """Of an even number of rows. NumPy's own takes several times as long."""
+    middle = len(rows) // 2
+    below, above = np.sort(rows, axis=0)[middle - 1 : middle + 1]
+    return np.asarray((below + above) / 2)
 
 
 def _unexplained(points: Array, scores: Array) -> Array:

@@ -59,6 +59,11 @@ class StudyState:
 
     # The best result
 
+    @property
+    def rules_need_best(self) -> bool:
+        """Whether `best` can matter while no finite value is told: to a target, a review or a front."""
+        return self.settings.target is not None or self.settings.noise or self.settings.has_front
+
     def consider(self, result: Result) -> bool:
         """Make a result the best if it is. Ties go to the lower id, whatever the order of the tells."""
         if self.settings.noise or not math.isfinite(result.value):  # under noise one run decides nothing

@@ -1,9 +1,20 @@
 """Grows scikit-learn's classification tree, with entropy as the impurity, until its leaves are pure."""
 
+import threading
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+
+class _Generator(threading.local):
+    """One for each thread, seeded again for each tree: making a new one takes a tenth as long as the tree."""
+
+    def __init__(self) -> None:
+        self.random = np.random.RandomState()
+
+
+_generator = _Generator()
 
 
 def grow(features: NDArray[np.float32], labels: NDArray[np.bool_]) -> Any:
@@ -14,5 +25,6 @@ def grow(features: NDArray[np.float32], labels: NDArray[np.bool_]) -> Any:
 
     # The seed chooses among equal cuts. The checks take as long as the fit, and the input is our own.
     with config_context(assume_finite=True, skip_parameter_validation=True):
-        classifier = DecisionTreeClassifier(criterion="entropy", random_state=0)
+        _generator.random.seed(0)
+        classifier = DecisionTreeClassifier(criterion="entropy", random_state=_generator.random)
         return classifier.fit(features, labels, check_input=False).tree_
