@@ -35,7 +35,7 @@ class Ask:
 
 
 class Handout(NamedTuple):
-    study: StoredStudy
+    study: StoredStudy  # its best result is not always read
     points: list[Leased]
 
     @property

@@ -10,6 +10,7 @@ from app.dashboard.plots import partition, results, timeline
 from app.db.migrate import open_database
 from app.studies import history, lifecycle
 from app.studies.ask import Ask, ask
+from app.studies.reading import read_study
 from app.studies.study import load
 from app.studies.tell import Told, tell
 from tests.counting import analyze, counting, cycle
@@ -64,7 +65,8 @@ def test_a_long_history_and_a_busy_neighbour_make_no_more_work(database):
             lifecycle.create(opened, name, {"x0": [1.0] * 3, "seed": 1, "batch_size": 8})
         for _ in range(3):
             cycle(opened)
-        study = ask(opened, "study", Ask(2)).study
+        ask(opened, "study", Ask(2))
+        study = read_study(opened, "study")
         neighbour = tell(
             opened, "neighbour", [Told(ask(opened, "neighbour", Ask(1)).points[0].point.id, 1)]
         ).study

@@ -71,7 +71,7 @@ def test_a_report_works_from_disk_and_makes_no_request(own_context, page, search
     (path := tmp_path / "report.html").write_bytes(answer.content)
     page.clock.install()
     page.goto(path.as_uri())
-    expect(page.locator("#measure .main-svg").first).to_be_attached()  # out of sight, but drawn for printing
+    expect(page.locator("#partition .main-svg").first).to_be_attached()  # out of sight, but drawn to print
     until(page, PLOTS_ARE_DRAWN)
     assert_stays_text(page)
     page.get_by_role("button", name="Close").click()
