@@ -47,16 +47,9 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(database, st
     demo.tell(demo.ask(), lambda x: None if x[0] < -2.5 else x[1])
     (tmp_path / "hooks.py").write_text(HOOKS)
     command = [Path(sys.executable).parent / "schemathesis", "run", f"{server.url}/openapi.json"]
-    command += [
-        "--checks",
-        CHECKS,
-        "--seed",
-        "1",
-        "--max-examples",
-        "15",
-        "--phases",
-        "examples,coverage,fuzzing",
-    ]
+    # The edge values of the slow phase, `coverage`, go to the database that refuses more of them.
+    phases = "examples,coverage,fuzzing" if "://" in database else "examples,fuzzing"
+    command += ["--checks", CHECKS, "--seed", "1", "--max-examples", "15", "--phases", phases]
     command += ["--suppress-health-check", "all", "--request-timeout", "60", "--generation-database", "none"]
     environment = clean_environment(SCHEMATHESIS_HOOKS=str(tmp_path / "hooks.py"), NO_PROXY="127.0.0.1")
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=280)
